@@ -1,0 +1,92 @@
+"""Array types, and the checks that every entry point applies to numbers from a user."""
+
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+BATCH_ELEMENTS = 500_000
+
+
+def numbers(values: Any, what: str) -> Array:
+    """A new float array; infinities pass, NaN does not."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{what} must be real numbers, not {values!r:.80}") from None
+    if np.isnan(array).any():
+        raise ValueError(f"{what} must not be NaN or missing")
+    return array
+
+
+def finite(values: Any, what: str) -> Array:
+    array = numbers(values, what)
+    if np.isinf(array).any():
+        raise ValueError(f"{what} must be finite")
+    return array
+
+
+def whole_number(value: Any, what: str, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise ValueError(f"{what} must be a whole number, not {value!r}")
+    if not least <= int(value) <= most:
+        raise ValueError(f"{what} must be from {least:,} to the limit of {most:,}, not {value:,}")
+    return int(value)
+
+
+def probabilities(weights: Any, count: int, what: str) -> Array:
+    """`count` weights scaled to sum to 1; equal ones for None."""
+    array = np.ones(count) if weights is None else finite(weights, f"the weights of {what}")
+    if array.shape != (count,):
+        raise ValueError(f"there are {count} points in {what} but weights of shape {array.shape}")
+    if (array < 0).any():
+        raise ValueError(f"the weights of {what} must not be negative, got {array.min():g}")
+    if not array.any():
+        raise ValueError(f"the weights of {what} are all zero")
+    array = array / array.max()
+    return array / array.sum()
+
+
+def interval(pair: Any, what: str) -> tuple[float, float]:
+    ends = numbers(pair, what)
+    if ends.shape != (2,):
+        raise ValueError(f"{what} must be a pair (lower, upper), not {pair!r:.80}")
+    lower, upper = ends.tolist()
+    if lower >= upper:
+        fault = "reversed" if lower > upper else "empty"
+        raise ValueError(f"{what} is {fault}: ({lower:g}, {upper:g}) needs lower < upper")
+    return lower, upper
+
+
+def range_or_values(given: Any, what: str) -> tuple[float, float] | Array:
+    """A tuple of two numbers is a range; any other collection lists values."""
+    if isinstance(given, set | frozenset):
+        return finite(sorted(given), what)
+    array = numbers(given, what)
+    if array.shape == (2,) and isinstance(given, tuple):
+        return interval(given, what)
+    if array.shape == (2,) and isinstance(given, list):
+        ends = f"{array[0]:g}, {array[1]:g}"
+        raise ValueError(
+            f"{what} is ambiguous: write ({ends}) for the range or {{{ends}}} for the two values"
+        )
+    if array.size == 0:
+        raise ValueError(f"{what} is empty")
+    return finite(array, what)
+
+
+def read_only(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def batches(count: int, elements_each: int) -> Iterator[slice]:
+    """Slices of ``range(count)`` that keep temporary arrays to a few megabytes."""
+    size = max(1, BATCH_ELEMENTS // elements_each)
+    return (slice(start, start + size) for start in range(0, count, size))
