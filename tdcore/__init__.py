@@ -3,10 +3,26 @@
 from importlib import import_module
 from types import ModuleType
 
+from .comparison import Comparison, compound
 from .design import Allocation, Design
+from .model import Model
+from .prior import Prior
+from .problem import Problem
+from .result import ConvergenceWarning, Result
 from .table import Table
 
-__all__ = ["Allocation", "Design", "Table"]
+__all__ = [
+    "Allocation",
+    "Comparison",
+    "ConvergenceWarning",
+    "Design",
+    "Model",
+    "Prior",
+    "Problem",
+    "Result",
+    "Table",
+    "compound",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

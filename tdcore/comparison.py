@@ -1,0 +1,101 @@
+"""Designs for several pairs of models at once."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import finite
+from .game import Game
+from .prior import Prior, check_size
+from .problem import Problem, Theta, check_settings
+from .progress import Progress
+from .result import Result, conclude
+from .solver import MAX_ITER, TOL, solve
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One pair of models in a compound design.
+
+    Attributes
+    ----------
+    problem : Problem
+    theta : dict or Prior
+        The truth's parameters.
+    weight : float
+    """
+
+    problem: Problem
+    theta: Theta | Prior
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.problem, Problem):
+            raise TypeError(f"a comparison needs a Problem, not {type(self.problem).__name__}")
+        weight = finite(self.weight, "the weight of a comparison")
+        if weight.ndim or weight < 0:
+            raise ValueError(f"the weight of a comparison must be one number, not negative: {weight}")
+
+
+@np.errstate(all="ignore")
+def compound(
+    comparisons: Iterable[Comparison],
+    *,
+    standardized: bool = False,
+    maximin: bool = False,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+    progress: bool | None = None,
+) -> Result:
+    """The design that maximises the weighted sum of the comparisons' criteria.
+
+    Parameters
+    ----------
+    comparisons : list of Comparison
+        Their problems share one space.
+    standardized : bool
+        Sum efficiencies: divide each criterion by the most that it can be.
+    maximin : bool
+        Maximise the least of those efficiencies; the weights must then be equal.
+        ``least_favourable`` is a prior on the comparisons' positions in the list.
+    tol, max_iter, progress
+        As for :meth:`Problem.bayes`.
+
+    Examples
+    --------
+    >>> import tdcore as td
+    >>> constant = td.Model(lambda x, c: c)
+    >>> problem = td.Problem(td.Model(lambda x, b, c: b * x + c * x**2), constant, (-1, 1))
+    >>> line, bowl = Comparison(problem, {"b": 1, "c": 0}), Comparison(problem, {"b": 0, "c": 1})
+    >>> compound([line, bowl], maximin=True).design.weights.round(3)
+    array([0.375, 0.25 , 0.375])
+    """
+    check_settings(tol, max_iter)
+    listed = list(comparisons)
+    if not all(isinstance(comparison, Comparison) for comparison in listed):
+        raise TypeError("compound needs a list of td.Comparison(problem, theta)")
+    used = {i: comparison for i, comparison in enumerate(listed) if comparison.weight > 0}
+    if not used:
+        raise ValueError("compound needs at least one comparison of positive weight")
+    if maximin and len({comparison.weight for comparison in used.values()}) > 1:
+        raise ValueError("a maximin design treats all comparisons alike: their weights must be equal")
+    contests = [comparison.problem._contest(comparison.theta) for comparison in used.values()]
+    if not all(contest.truth.space.same_as(contests[0].truth.space) for contest in contests):
+        raise ValueError("the comparisons' problems must all have the same space")
+    sizes = [len(contest.weight) for contest in contests]
+    check_size(sum(sizes), "the list of comparisons")
+
+    factors = np.array([1.0 if maximin else comparison.weight for comparison in used.values()])
+    trust = 1.0
+    with Progress(progress) as line:
+        if standardized or maximin:
+            for i, game in enumerate(map(Game.summed, contests)):
+                alone = solve(game, tol, max_iter, progress=line)
+                factors[i] /= alone.position.value
+                trust = min(trust, 1 - alone.gap)
+        weighted = [replace(c, weight=c.weight * f) for c, f in zip(contests, factors, strict=True)]
+        game = Game(weighted, np.repeat(np.arange(len(sizes)) * maximin, sizes))
+        best = solve(game, tol, max_iter, progress=line)
+    prior = Prior({"comparison": list(used)}, best.certificate.emphasis) if maximin else None
+    return conclude(best.position, best.position.value * trust, best.certificate, best.upper_bound, tol, prior)

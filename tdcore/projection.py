@@ -1,0 +1,71 @@
+"""Weighted linear least squares for whole batches of problems, with optional bounds."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+
+
+class Projection(NamedTuple):
+    """Shapes: loss (*batch), residual (*batch, points), coefficients (*batch, columns)."""
+
+    loss: Array
+    residual: Array
+    coefficients: Array
+    basis: Array  # the columns, orthonormal under the weights; zero for a column not in use
+
+
+def project(
+    columns: Array, target: Array, weights: Array, negligible: Array, lower: Array, upper: Array
+) -> Projection:
+    """Fit `target` (*batch, points) by `columns` (columns, *batch, points).
+
+    Only the first ``len(weights)`` points count; the residual is evaluated at the rest too.
+    A column is dropped once what is left of it is below its entry of `negligible`.
+    """
+    count, points = len(columns), target.shape[-1]
+    # One unit vector rides along with each column, and ends as minus its coefficient.
+    wide = np.zeros((*columns.shape[:-1], points + count))
+    wide[..., :points] = columns
+    for k in range(count):
+        wide[k, ..., points + k] = 1
+    goal = np.zeros((*target.shape[:-1], points + count))
+    goal[..., :points] = target
+
+    loss, rest, basis = _gram_schmidt(wide.copy(), goal, weights, negligible)
+    if np.isfinite([lower, upper]).any():
+
+        def within_bounds(rest: Array) -> Array:
+            return ((-rest[..., points:] >= lower) & (-rest[..., points:] <= upper)).all(axis=-1)
+
+        inside = within_bounds(rest)
+        loss = np.where(inside, loss, np.inf)
+        # The optimum lies inside some face of the box, and there are few faces: try them all.
+        choices = [[np.nan, *ends[np.isfinite(ends)]] for ends in np.array([lower, upper]).T]
+        for face in [] if inside.all() else np.array(list(product(*choices)))[1:]:
+            on_face = wide.copy()
+            on_face[~np.isnan(face)] = 0
+            shifted = goal - np.tensordot(np.nan_to_num(face), wide, 1)
+            other_loss, other_rest, other_basis = _gram_schmidt(on_face, shifted, weights, negligible)
+            better = ~inside & within_bounds(other_rest) & (other_loss < loss)
+            loss = np.where(better, other_loss, loss)
+            rest = np.where(better[..., None], other_rest, rest)
+            basis = np.where(better[..., None], other_basis, basis)
+    return Projection(loss, rest[..., :points], -rest[..., points:], basis[..., :points])
+
+
+def _gram_schmidt(
+    columns: Array, target: Array, weights: Array, negligible: Array
+) -> tuple[Array, Array, Array]:
+    """Modified Gram-Schmidt, in place. LAPACK would take the small problems one at a time."""
+    n = len(weights)
+    for k, column in enumerate(columns):
+        norm = np.sqrt(np.square(column[..., :n]) @ weights)
+        column *= np.where(norm > negligible[k], 1 / norm, 0)[..., None]
+        weighted = column[..., :n] * weights
+        if k + 1 < len(columns):
+            columns[k + 1 :] -= np.vecdot(columns[k + 1 :, ..., :n], weighted)[..., None] * column
+        target = target - np.vecdot(target[..., :n], weighted)[..., None] * column
+    return np.square(target[..., :n]) @ weights, target, columns

@@ -1,0 +1,90 @@
+"""A set of parameter values for a maximin criterion, with coordinates fit for searching it."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, range_or_values
+from .model import check_names
+from .prior import Prior, check_size
+from .space import lattice
+
+SCAN_LEVELS = {0: 1, 1: 33, 2: 15, 3: 7, 4: 5}
+# An infinite end is replaced by this multiple of the parameter's own scale.
+FAR = 1e9
+
+
+class Region:
+    """A finite table of `rows` of parameters, in which the `ranged` ones also vary over a box.
+
+    A *spot* is a row number followed by one coordinate for each range, between `lower` and
+    `upper`. `scan` is a grid of spots, with `neighbours` for each.
+    """
+
+    def __init__(self, given: Any, names: tuple[str, ...], loss: Callable[[Array], float]) -> None:
+        self.rows, ranges = _parse(given, names)
+        self.ranged = [names.index(name) for name in ranges]
+        if len(ranges) > max(SCAN_LEVELS):
+            raise ValueError(
+                f"the region has {len(ranges)} ranges; the limit is {max(SCAN_LEVELS)}, beyond "
+                "which the search for the worst case is too coarse. List the values instead."
+            )
+        levels = SCAN_LEVELS[len(ranges)]
+        check_size(len(self.rows) * levels ** len(ranges), "the scan of the region")
+        self._ends = np.array(list(ranges.values())).reshape(-1, 2).T
+        self._origin = np.clip(0.0, *self._ends)
+        self.rows[:, self.ranged] = self._origin
+        self._scale = np.array([self._find_scale(i, loss) for i in range(len(ranges))])
+        reach = ((self._ends - self._origin) / self._scale).clip(-FAR, FAR)
+        self.lower, self.upper = np.arcsinh(reach)
+        # Even in the angle, a grid covers an infinite range and is still fine near the origin.
+        axes = [np.arcsinh(np.tan(np.linspace(*ends, levels))) for ends in np.arctan(reach).T]
+        for axis, lower, upper in zip(axes, self.lower, self.upper, strict=True):
+            axis[[0, -1]] = lower, upper
+        self.scan, neighbours = lattice([np.arange(len(self.rows)), *axes])
+        self.neighbours = np.delete(neighbours, [1, 2], axis=1)
+
+    def theta(self, spots: Array) -> Array:
+        """The truth's parameters, as (parameters, spots)."""
+        rows = self.rows[spots[:, 0].round().astype(int)]
+        values = (self._origin + self._scale * np.sinh(spots[:, 1:])).clip(*self._ends)
+        for end, edge in zip(self._ends, (self.lower, self.upper), strict=True):
+            values = np.where((spots[:, 1:] == edge) & np.isfinite(end), end, values)
+        rows[:, self.ranged] = values
+        return rows.T
+
+    def _find_scale(self, i: int, loss: Callable[[Array], float]) -> float:
+        """The range's width, unless the `loss` of an even design changes over far less than that."""
+        lower, upper = self._ends[:, i] - self._origin[i]
+        width = upper - lower
+        steps = np.r_[0, width * np.logspace(-8, -1.5, 14) if width < np.inf else np.logspace(-20, 20, 81)]
+        theta = np.tile(self.rows[0, :, None], len(steps))
+        theta[self.ranged[i]] += steps if upper >= -lower else -steps
+        # One value at a time: the model need not be defined far beyond its scale.
+        losses = map(loss, theta.T)
+        first = next(losses)
+        changed = (step for step, value in zip(steps[1:], losses, strict=True) if not first / 2 <= value <= 2 * first)
+        return float(next(changed, width if width < np.inf else 1.0))
+
+
+def _parse(given: Any, names: tuple[str, ...]) -> tuple[Array, dict[str, tuple[float, float]]]:
+    if isinstance(given, list | tuple) and all(isinstance(row, Mapping) for row in given):
+        if not given:
+            raise ValueError("the region is empty")
+        for row in given:
+            check_names(row, names, "the region")
+        given = Prior({name: [row[name] for row in given] for name in names})
+    if hasattr(given, "columns"):
+        given = Prior(given)
+    if isinstance(given, Prior):
+        check_names(given.points, names, "the region")
+        return np.array([given.points[name] for name in names]).T, {}
+    if not isinstance(given, Mapping):
+        raise TypeError("a region is a dict of ranges and values, or a list of dicts of values")
+    check_names(given, names, "the region")
+    parsed = {name: range_or_values(given[name], f"the range of {name!r}") for name in names}
+    ranges = {name: entry for name, entry in parsed.items() if isinstance(entry, tuple)}
+    axes = [np.zeros(1) if name in ranges else np.unique(parsed[name]) for name in names]
+    check_size(np.prod([len(axis) for axis in axes], dtype=float), "the region")
+    return lattice(axes)[0], ranges

@@ -1,0 +1,210 @@
+"""The structure of a rival: which parameters are linear, and where to search for the others."""
+
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .curve import Curve
+from .model import Model
+from .projection import Projection, project
+from .space import Space, lattice
+
+SCAN_LEVELS = {0: 1, 1: 96, 2: 28, 3: 13, 4: 8}
+MAX_BOUNDED_LINEAR = 4
+# A linear parameter is probed at this value, so that a large offset cannot swamp its term.
+PROBE = 2.0**100
+
+
+class Rival:
+    """A rival as ``offset(x, u) + coefficients @ columns(x, u)``, with u the searched parameters.
+
+    `scan` is a grid of u between `lower` and `upper`, even in how much the curve changes, so
+    that neither the units of a parameter nor the width of its bounds matter.
+    """
+
+    def __init__(self, model: Model, space: Space) -> None:
+        everything = (-np.inf, np.inf)
+        bounds = [model.bounds.get(name, everything) for name in model.parameters]
+        self._bounds = np.array(bounds).reshape(-1, 2).T
+        trials = _trial_values(*self._bounds)
+        self.curve = Curve(model, space, "the rival", trials[:, 0])
+        self._probes = space.spread
+        if space.continuous and space.factors == 1:
+            self._probes = np.vstack([space.spread, space.grid[[5, 9, 12, -6, -10, -13]]])
+        self.linear = self._find_linear(trials)
+        self.searched = [i for i in range(len(bounds)) if i not in self.linear]
+        self.lower, self.upper = self._bounds[:, self.searched]
+        self._negligible: Array | None = None
+        if self.searched:
+            self._lay_out_scan()
+        else:
+            self.curve.survey(trials[:, :1])
+            self.scan, self.neighbours = lattice([])
+            self._negligible = self._rank_thresholds()
+
+    def parameters(self, searched: Array, coefficients: Array) -> Array:
+        """Rows of searched and of linear parameters, as (parameters, rows) in the model's order."""
+        return np.hstack([searched, coefficients]).T[np.argsort(self.searched + self.linear)]
+
+    def project(self, points: Array, weights: Array, truth: Array, searched: Array) -> Projection:
+        """The best linear coefficients for each u in `searched` (*batch, len(u))."""
+        offset, columns = self._terms(points, searched)
+        negligible = self._negligible
+        if negligible is None:
+            negligible = 1e-9 * np.sqrt(np.square(columns[..., : len(weights)]) @ weights)
+        return project(columns, truth - offset, weights, negligible, *self._bounds[:, self.linear])
+
+    def unit_at(self, searched: Array) -> Array:
+        """For each searched parameter, a change that alters the curve by about its own size."""
+        unit = np.empty_like(searched)
+        for i, table in enumerate(self._units):
+            unit[:, i] = np.interp(searched[:, i], *table)
+        return unit
+
+    def _terms(self, points: Array, searched: Array) -> tuple[Array, Array]:
+        count = len(self.linear)
+        probes = (PROBE * np.eye(count + 1)).reshape(count + 1, -1, *[1] * (searched.ndim - 1))
+        parameters: list[Any] = [0.0] * len(self.curve.model.parameters)
+        for i, index in enumerate(self.searched):
+            parameters[index] = searched[None, ..., i]
+        for k, index in enumerate(self.linear):
+            parameters[index] = probes[k + 1]
+        values = self.curve(points, parameters)
+        if not parameters:
+            values = values.reshape(*[1] * searched.ndim, -1)
+        return values[0], (values[1:] - values[0]) / PROBE
+
+    def _find_linear(self, trials: Array) -> list[int]:
+        model = self.curve.model
+        bounded = np.isfinite(self._bounds).any(axis=0)
+        free = [i for i, name in enumerate(model.parameters) if name not in model.bounds]
+        linear = free if free and self._is_linear(free, trials) else []
+        for i in free + [i for i in range(len(trials)) if i not in free]:
+            if i in linear or (bounded[i] and bounded[linear].sum() == MAX_BOUNDED_LINEAR):
+                continue
+            if self._is_linear([*linear, i], trials):
+                linear = [*linear, i]
+            elif i in free:
+                self.curve.survey(trials[:, :1])
+                name = model.parameters[i]
+                raise ValueError(
+                    f"the rival's parameter {name!r} is not linear, so it needs bounds, such as "
+                    f"bounds={{{name!r}: (0, np.inf)}}: the design depends on the values allowed"
+                )
+        if len(trials) - len(linear) > max(SCAN_LEVELS):
+            raise ValueError(
+                f"the rival has {len(trials) - len(linear)} nonlinear parameters; the limit is "
+                f"{max(SCAN_LEVELS)}, beyond which the global fit cannot be trusted"
+            )
+        return linear
+
+    def _is_linear(self, chosen: list[int], trials: Array) -> bool:
+        """Whether the model is affine in these parameters together."""
+        first, second = trials.copy(), trials.copy()
+        second[chosen] = np.roll(trials[chosen], 1, axis=1)
+        # Values outside the bounds, and huge ones, are tried only once the modest ones have passed.
+        for stage in range(3):
+            if stage:
+                first[chosen], second[chosen] = 0, trials[chosen] * (-3 if stage == 1 else PROBE)
+            between = 0.3 * first + 0.7 * second
+            trio = np.stack([first, second, between], axis=1)
+            left, right, middle = self.curve(self._probes, trio)
+            error = np.abs(0.3 * left + 0.7 * right - middle)
+            if stage == 0:
+                defined = np.isfinite(error)
+            size = np.where(defined, np.abs(left) + np.abs(right), 0).max(axis=1, keepdims=True)
+            defined &= (size < 1e100) | (stage > 0)
+            if not defined.any() or not (error <= 1e-11 * size)[defined].all():
+                return False
+        return True
+
+    def _rank_thresholds(self) -> Array:
+        """A design sees a column if it sees 1e-7 of what the column adds over the whole space."""
+        grid = self.curve.space.grid
+        columns = self._terms(grid, self.scan)[1][:, 0] / np.sqrt(len(grid))
+        added = np.zeros(len(columns))
+        diagonal = np.abs(np.linalg.qr(columns.T, mode="r").diagonal())
+        added[: len(diagonal)] = diagonal
+        return np.maximum(1e-7 * added, 1e-14 * np.linalg.norm(columns, axis=1))
+
+    def _lay_out_scan(self) -> None:
+        size = len(self.searched)
+        ladders = [_ladder(*ends, self.curve.space) for ends in self._bounds.T[self.searched]]
+        axes = list(ladders)
+        self._units: list[Any] = [None] * size
+        # Each axis is measured at typical values of the others, so several need a second pass.
+        quantiles = np.array([0.5, 0.25, 0.75, 0.4, 0.6][: 1 if size == 1 else 5])
+        for i in list(range(size)) * min(size, 2):
+            rows = np.empty((len(quantiles), len(ladders[i]), size))
+            for j, axis in enumerate(axes):
+                rows[..., j] = axis[(np.roll(quantiles, j) * len(axis)).astype(int), None]
+            rows[..., i] = ladders[i]
+            axes[i], self._units[i] = self._measure_axis(rows, ladders[i])
+        self.lower, self.upper = np.array([axis[[0, -1]] for axis in axes]).T
+        self.scan, self.neighbours = lattice(axes)
+        for i, (axis, ends) in enumerate(zip(axes, self._bounds.T[self.searched], strict=True)):
+            values = axis[(np.linspace(0.2, 0.8, 7) * len(axis)).astype(int)]
+            if np.isfinite(ends).all():
+                values = np.r_[values, ends[0] + np.ptp(ends) * np.linspace(0.03, 0.97, 16)]
+            rows = np.tile([axis[len(axis) // 2] for axis in axes], (len(values), 1))
+            rows[:, i] = values
+            self.curve.survey(self._typical(rows))
+
+    def _typical(self, searched: Array) -> Array:
+        ones = np.ones((len(searched), len(self.linear)))
+        return self.parameters(searched, ones.clip(*self._bounds[:, self.linear]))
+
+    def _measure_axis(self, rows: Array, ladder: Array) -> tuple[Array, tuple[Array, Array]]:
+        """Scan nodes for one parameter, and its unit as a table to interpolate."""
+        offset, columns = self._terms(self._probes, rows)
+        ones, unbounded = np.ones(len(self._probes)), np.full(len(columns), np.inf)
+        sizes = np.sqrt(np.square(columns) @ ones)
+        span = project(columns, offset, ones, 1e-9 * sizes, -unbounded, unbounded)
+        shapes = np.concatenate([span.basis, [span.residual / np.sqrt(span.loss + 1e-300)[..., None]]])
+        shapes[-1] *= (span.loss > 1e-18 * (np.square(offset) @ ones))[..., None]
+        defined = np.isfinite(span.loss + sizes.sum(axis=0))
+        # The model may be singular at a bound, or overflow on the way to infinity.
+        usable = np.flatnonzero(defined.any(axis=0))
+        if len(usable) < 2:
+            self.curve.survey(self._typical(rows[0, [len(ladder) // 2]]))
+            raise ValueError("the rival overflows for all the values that its bounds allow")
+        ladder, shapes = ladder[usable], shapes[:, :, usable]
+        chords = np.sqrt(np.square(np.diff(shapes, axis=2)).sum(axis=(0, 3)))
+        chords = np.nan_to_num(chords).mean(axis=0)
+        length = np.r_[0, np.cumsum(chords + (chords.mean() + 1e-9) / 4)]
+        even = np.linspace(0, length[-1], SCAN_LEVELS[len(self.searched)])
+        nodes = np.interp(even, length, ladder)
+        quarter, half, three_quarters = nodes[np.arange(1, 4) * len(nodes) // 4]
+        middles = (ladder[1:] + ladder[:-1]) / 2
+        cap = np.minimum(np.abs(middles - half) + three_quarters - quarter, np.ptp(ladder))
+        return nodes, (middles, np.minimum(np.diff(ladder) / chords, cap))
+
+
+def _trial_values(lower: Array, upper: Array) -> Array:
+    """Six unremarkable values inside the bounds of each parameter."""
+    jitter = 1 + np.arange(1, 6 * len(lower) + 1).reshape(-1, 6) * np.sqrt(2) % 1
+    sizes = jitter * [0.6, 1.3, 0.2, 3.0, 0.02, 0.8]
+    low, high = lower[:, None], upper[:, None]
+    modest = np.where(high > 0, np.maximum(low, 0) + sizes, high - sizes)
+    across = low + (high - low) * sizes / (1 + sizes)
+    trials = np.where((low < modest) & (modest < high), modest, across)
+    trials[:, 3:] = np.where(np.isfinite(across), across, trials)[:, 3:]
+    return np.where(np.isfinite(trials), trials, high - sizes)
+
+
+def _ladder(lower: float, upper: float, space: Space) -> Array:
+    """Values at every scale: evenly spaced, geometric from each end and from 0, and near x."""
+    width = upper - lower
+    if np.isfinite(width):
+        distances = width * np.logspace(-10, -1.5, 22)
+        rungs = [np.linspace(lower, upper, 33)]
+    else:
+        distances, rungs = np.logspace(-20, 20, 101), []
+    for anchor in {lower, upper, 0.0}:
+        rungs += [np.r_[anchor - distances, anchor, anchor + distances]]
+    near_x = (space.lower + space.width * np.linspace(-0.93, 1.93, 17)[:, None]).ravel()
+    ladder = np.unique(np.concatenate([*rungs, near_x, -near_x]))
+    ladder = ladder[(ladder >= lower) & (ladder <= upper) & np.isfinite(ladder)]
+    distinct = np.diff(ladder) > 1e-11 * np.abs(ladder[1:])
+    return ladder[np.r_[True, distinct]]

@@ -1,0 +1,78 @@
+"""The six problems of the manual of the R package rodd, each solved from freshly made models."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+import tdcore as td
+
+
+def emax() -> td.Result:
+    true = td.Model(lambda x, e0, v, k: e0 + v * x / (k + x))
+    rival = td.Model(lambda x, v, k: v * x / (k + x), bounds={"k": (-0.99, 100)})
+    return td.Problem(true, rival, (1, 2)).local({"e0": 1, "v": 1, "k": 1})
+
+
+def richards() -> td.Result:
+    true = td.Model(lambda x, a, b, c, d: a / (1 + b * np.exp(-c * x)) ** d)
+    bounds = {"b": (0, 1000), "c": (0, 10)}
+    rival = td.Model(lambda x, a, b, c: a / (1 + b * np.exp(-c * x)), bounds)
+    return td.Problem(true, rival, (0, 10)).local({"a": 2, "b": 5, "c": 1, "d": 2})
+
+
+def weibull_problem() -> td.Problem:
+    true = td.Model(lambda x, c, d: 2 - np.exp(-c * x**d))
+    rival = td.Model(lambda x, a, b, c: a - b * np.exp(-c * x), bounds={"c": (0.001, 100)})
+    return td.Problem(true, rival, (0, 10))
+
+
+def weibull() -> td.Result:
+    return weibull_problem().local({"c": 0.8, "d": 1.5})
+
+
+def normal_grid(mean: dict[str, float], sigma: float, levels: int) -> td.Prior:
+    """Equally spaced values within sigma of the mean, weighted by the normal density."""
+    scores = np.array(list(product(np.linspace(-1, 1, levels), repeat=len(mean))))
+    values = {name: mean[name] + sigma * scores[:, i] for i, name in enumerate(mean)}
+    return td.Prior(values, np.exp(-(scores**2).sum(axis=1) / 2))
+
+
+def weibull25() -> td.Result:
+    return weibull_problem().bayes(normal_grid({"c": 0.8, "d": 1.5}, np.sqrt(0.3), 5))
+
+
+LOGISTIC = {"a": 49.62, "b": 290.51, "c": 150, "d": 45.51}
+
+
+def dose(logistic_theta: dict[str, float] | td.Prior = LOGISTIC) -> td.Result:
+    models = [
+        td.Model(lambda x, a, b: a + b * x),
+        td.Model(lambda x, a, b, c: a + b * x + c * x**2),
+        td.Model(lambda x, a, b, c: a + b * x / (c + x), bounds={"c": (0.01, 1e5)}),
+        td.Model(lambda x, a, b, c, d: a + b / (1 + np.exp((c - x) / d))),
+    ]
+    thetas = {
+        1: {"a": 60, "b": 7 / 2250 * 600, "c": -7 / 2250},
+        2: {"a": 60, "b": 294, "c": 25},
+        3: logistic_theta,
+    }
+    return td.compound(
+        td.Comparison(td.Problem(models[i], rival, (0, 500)), theta)
+        for i, theta in thetas.items()
+        for rival in models[:i]
+    )
+
+
+def dose246() -> td.Result:
+    return dose(normal_grid(LOGISTIC, 37, 3))
+
+
+def weibull_draws(count: int) -> td.Result:
+    c, d = np.random.default_rng(0).uniform(-np.sqrt(0.3), np.sqrt(0.3), (2, count))
+    return weibull_problem().bayes(td.Prior({"c": 0.8 + c, "d": 1.5 + d}))
+
+
+PROBLEMS: dict[str, Callable[[], td.Result]] = {
+    solve.__name__: solve for solve in (emax, richards, weibull, weibull25, dose, dose246)
+}
