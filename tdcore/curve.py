@@ -26,11 +26,14 @@ class Curve:
         self._evaluate = self._choose_call(example)
 
     def __call__(self, points: Array, parameters: Parameters) -> Array:
-        return self._evaluate(points, [np.asarray(values) for values in parameters])
+        values = self._evaluate(points, [np.asarray(values) for values in parameters])
+        if isinstance(parameters, np.ndarray) and not len(parameters):
+            return np.broadcast_to(values, (*parameters.shape[1:], len(points)))
+        return values
 
     def describe(self, parameters: Parameters) -> str:
         pairs = zip(self.model.parameters, parameters, strict=True)
-        return ", ".join(f"{name} = {value:.6g}" for name, value in pairs)
+        return ", ".join(f"{name} = {value:.6g}" for name, value in pairs) or "no parameters"
 
     def require_finite(self, values: Array, points: Array, parameters: Array) -> None:
         """`values` is (rows, points), from `parameters` of shape (parameters, rows)."""
@@ -43,12 +46,19 @@ class Curve:
         grid = self.space.grid
         size, spread = np.empty((2, parameters.shape[1]))
         for rows in batches(parameters.shape[1], len(grid)):
-            values = np.atleast_2d(self(grid, parameters[:, rows]))
+            values = self(grid, parameters[:, rows])
             self.require_finite(values, grid, parameters[:, rows])
             if self.space.continuous:
                 self._refuse_poles(values, parameters[:, rows])
             size[rows], spread[rows] = np.abs(values).max(axis=1), np.ptp(values, axis=1)
         return size, spread
+
+    def overflows(self, parameters: Array) -> bool:
+        """Whether some step of the formula leaves the range of floating-point numbers."""
+        events: list[str] = []
+        with np.errstate(over="call", under="call", call=lambda kind, _: events.append(kind)):
+            self(self.space.spread, parameters)
+        return bool(events) or "Overflow" in self._last_error
 
     def _refuse_poles(self, values: Array, parameters: Array) -> None:
         """Zoom in on the sharpest spikes: a pole between grid points keeps growing."""

@@ -1,5 +1,6 @@
 """Least-squares fits of a rival to many truths at once, and their response to the design."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -11,7 +12,6 @@ from .newton import STEP, Stencil, eigen, minimise
 from .rival import Rival
 from .space import local_minima
 
-STARTS = 5
 MAX_FITS_PER_CASE = 8
 
 
@@ -55,25 +55,33 @@ class Contest:
     def truths(self, points: Array, cases: Array | slice) -> Array:
         theta = self.theta[:, cases]
         values = self.truth(points, theta)
-        values = values if len(theta) else np.tile(values, (theta.shape[1], 1))
         self.truth.require_finite(values, points, theta)
         return values
 
     def noise_floor(self) -> float:
         """A criterion below this cannot be told from 0. Refuses a truth that is not finite."""
         size, spread = self.truth.survey(self.theta)
-        search_error = 1e-7 * spread if self.rival.searched else 0
+        search_error = 2e-6 * spread if self.rival.searched else 0
         return float(self.weight @ np.square(1e-12 * size + search_error))
 
-    def deviation(self, points: Array, fits: Fits, weights: Array) -> Array:
-        """The weighted sum, over the fits, of the squared gap between truth and fit at each point."""
-        parameters = self.rival.parameters(fits.searched, fits.coefficients)
-        total = np.zeros(len(points))
-        for rows in batches(len(weights), len(points)):
-            fitted = np.atleast_2d(self.rival.curve(points, parameters[:, rows]))
-            self.rival.curve.require_finite(fitted, points, parameters[:, rows])
-            total += weights[rows] @ np.square(self.truths(points, fits.case[rows]) - fitted)
-        return total
+    def deviation(self, fits: Fits, weights: Array) -> Callable[[Array], Array]:
+        """As a function of the points: the fits' squared gaps to the truth, summed with weights."""
+        used = weights > 0
+        theta, weights = self.theta[:, fits.case[used]], weights[used]
+        parameters = self.rival.parameters(fits.searched[used], fits.coefficients[used])
+
+        def at(points: Array) -> Array:
+            total = np.zeros(len(points))
+            for rows in batches(len(weights), len(points)):
+                truths, fitted = self.truth(points, theta[:, rows]), self.rival.curve(points, parameters[:, rows])
+                total += weights[rows] @ np.square(truths - fitted)
+                if not np.isfinite(total.sum()):
+                    self.truth.require_finite(truths, points, theta[:, rows])
+                    self.rival.curve.require_finite(fitted, points, parameters[:, rows])
+                    raise ValueError("the squared gap between the models overflows: rescale y")
+            return total
+
+        return at
 
     def fit(self, points: Array, weights: Array, known: Fits | None, search: bool) -> Fits:
         """Follow the `known` fits to this design; with `search`, look everywhere for others."""
@@ -127,7 +135,7 @@ class Contest:
             loss = rival.project(points, weights, truths[rows, None], rival.scan[None]).loss
             loss = np.where(np.isnan(loss), np.inf, loss)
             loss = np.where(local_minima(loss, rival.neighbours), loss, np.inf)
-            lowest = np.argsort(loss, axis=1)[:, :STARTS]
+            lowest = np.argsort(loss, axis=1)[:, : 2 + 2 * len(rival.searched)]
             case, rank = np.nonzero(np.take_along_axis(loss, lowest, axis=1) < np.inf)
             cases.append(case + rows.start)
             nodes.append(lowest[case, rank])
@@ -138,15 +146,19 @@ class Contest:
         return Fits(case, rival.scan[np.concatenate(nodes)], zeros[:, 1:], zeros[:, 0], zeros[:, 0])
 
     def _polish(self, points: Array, weights: Array, truths: Array, starts: Array) -> Array:
+        rival = self.rival
+
         def expand(rows: Array, stencil: Stencil) -> tuple[Array, Array, Array]:
-            fit = self.rival.project(points, weights, truths[rows, None], stencil.nodes)
+            fit = rival.project(points, weights, truths[rows, None], stencil.nodes)
             _, slope, linearised, remainder = _expand_loss(stencil, fit.residual, weights)
             loss = fit.loss[:, 0]
             # Gauss-Newton follows a curved valley better; Newton finishes faster.
-            near = (np.square(slope) / linearised.diagonal(axis1=1, axis2=2)).max(axis=1) < loss / 20
+            at = stencil.nodes[:, 0]
+            free = np.where(slope > 0, at > rival.lower, at < rival.upper)
+            to_gain = np.square(slope) * free / (linearised.diagonal(axis1=1, axis2=2) + 1e-300)
+            near = to_gain.max(axis=1) < loss / 20
             return loss / 2, slope, linearised + remainder * near[:, None, None]
 
-        rival = self.rival
         return minimise(expand, starts, rival.lower, rival.upper, rival.unit_at, 0.3)[0]
 
 

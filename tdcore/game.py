@@ -1,8 +1,9 @@
 """The game between a design and the rivals, and the certificate that a mixed reply gives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,15 @@ from .newton import Stencil, minimise
 from .space import Space, local_minima
 
 MAX_PEAKS = 200
+
+
+class Peaks(NamedTuple):
+    """Local maxima of the sensitivity; first, the one above each support point."""
+
+    points: Array
+    heights: Array
+    gradient_at_support: Array
+    hessian_at_support: Array
 
 
 @dataclass(frozen=True)
@@ -86,40 +96,39 @@ class Reply:
         return [per_case[f.case + at] * f.share for f, at in zip(self.fits, game.first_case, strict=True)]
 
     @cached_property
-    def _in_use(self) -> list[tuple[Contest, Fits, Array]]:
+    def _deviations(self) -> list[Callable[[Array], Array]]:
         parts = zip(self.game.contests, self.fits, self.masses, strict=True)
-        return [(contest, fits[mass > 0], mass[mass > 0]) for contest, fits, mass in parts if mass.any()]
+        return [contest.deviation(fits, mass) for contest, fits, mass in parts]
 
     def sensitivity(self, points: Array) -> Array:
         """No design's criterion exceeds the maximum of this function over the space."""
-        total = np.zeros(len(points))
-        for contest, fits, mass in self._in_use:
-            total += contest.deviation(points, fits, mass)
-        return total
+        return sum((deviation(points) for deviation in self._deviations), np.zeros(len(points)))
 
-    def expand(self, stencil: Stencil) -> tuple[Array, Array, Array]:
-        """The sensitivity at the stencil's centres, with gradients and Hessians."""
-        rows, nodes, factors = stencil.nodes.shape
-        values = self.sensitivity(stencil.nodes.reshape(-1, factors)).reshape(rows, nodes, 1)
-        gradient, hessian = stencil.derivatives(values)
-        return values[:, 0, 0], gradient[..., 0], hessian[..., 0]
-
-    def peaks(self, support: Array) -> tuple[Array, Array]:
-        """Local maxima of the sensitivity and their heights; first, the one above each support point."""
+    def peaks(self, support: Array) -> Peaks:
+        """Climb the sensitivity from each support point and from each other top of the grid."""
         space = self.game.space
         heights = self.sensitivity(space.grid)
-        tops = np.flatnonzero(local_minima(-heights, space.neighbours) & (heights >= heights.max() / 4))
-        tops = tops[np.argsort(-heights[tops])[:MAX_PEAKS]]
-        starts = np.vstack([support, space.grid[tops]])
+        high = local_minima(-heights, space.neighbours) & (heights >= heights.max() / 4)
+        tops = np.flatnonzero(high)[np.argsort(-heights[high])[:MAX_PEAKS]]
         if not space.continuous:
-            return starts, self.sensitivity(starts)
+            points = np.vstack([support, space.grid[tops]])
+            return Peaks(points, self.sensitivity(points), support[:0], support[:0])
+        if space.factors == 1:
+            left, right = space.grid[space.neighbours[tops, 1:].T]
+            tops = tops[~((left < support.T) & (support.T < right)).any(axis=1)]
+        at_support: list[Array] = []
 
         def downhill(_: Array, stencil: Stencil) -> tuple[Array, Array, Array]:
-            value, gradient, hessian = self.expand(stencil)
-            return -value, -gradient, -hessian
+            values = self.sensitivity(stencil.nodes.reshape(-1, space.factors))
+            values = values.reshape(len(stencil.nodes), -1, 1)
+            gradient, hessian = stencil.derivatives(values)
+            if not at_support:
+                at_support.extend([gradient[: len(support), :, 0], hessian[: len(support), ..., 0]])
+            return -values[:, 0, 0], -gradient[..., 0], -hessian[..., 0]
 
-        peaks, depths = minimise(downhill, starts, space.lower, space.upper, space.resolution, 0.1)
-        return peaks, -depths
+        starts = np.concatenate([support, space.grid[tops]])
+        points, depths = minimise(downhill, starts, space.lower, space.upper, space.resolution, 0.1)
+        return Peaks(points, -depths, *at_support)
 
     def joined(self, other: "Reply") -> "Reply":
         pairs = zip(self.fits, other.fits, strict=True)

@@ -89,7 +89,7 @@ class Landscape:
         moved[:, 1:] = (moved[:, 1:] + shifts).clip(self.region.lower, self.region.upper)
         (contest,), (fits,), (mass,) = reply.game.contests, reply.fits, reply.masses
         losses = [
-            replace(contest, theta=theta[:, None]).deviation(position.points, fits, mass) @ position.weights
+            replace(contest, theta=theta[:, None]).deviation(fits, mass)(position.points) @ position.weights
             for theta in self.region.theta(moved).T
         ]
         return np.subtract(losses[:size], losses[size:]) / (moved[:size] - moved[size:])[:, 1:].diagonal()

@@ -8,6 +8,8 @@ import numpy as np
 from .arrays import Array
 
 STEP = 1e-4
+MAX_STEPS = 120
+MAX_IDLE_STEPS = 12
 
 
 class Stencil:
@@ -52,7 +54,7 @@ def eigen(matrices: Array, free: Array) -> tuple[Array, Array]:
     """Eigenvalues and eigenvectors of symmetric matrices, with the other variables zeroed."""
     masked = matrices * (free[:, :, None] & free[:, None, :])
     if matrices.shape[1] == 1:
-        return masked[:, 0], np.ones_like(masked)
+        return masked[:, 0], np.ones(masked.shape)
     return np.linalg.eigh(masked)
 
 
@@ -69,35 +71,60 @@ def minimise(
     ``expand(rows, stencil)`` gives those rows' values, gradients and Hessians. The difference
     step shrinks with the Newton step, so a minimum at a kink is found as well.
     """
-    best, minima = starts.copy(), np.full(len(starts), np.inf)
-    rows, trial = np.arange(len(starts)), starts
-    radius, moved = np.full(len(starts), first_radius), np.full(len(starts), STEP)
-    for _ in range(150):
+    minimisers, minima = starts.copy(), np.full(len(starts), np.inf)
+    rows, trial, best, least = np.arange(len(starts)), starts, starts, minima.copy()
+    radius, moved = np.full((len(rows), 1), first_radius), np.full((len(rows), 1), STEP)
+    idle = np.zeros(len(rows))
+    for _ in range(MAX_STEPS):
         unit = unit_at(trial)
-        stencil = Stencil(trial, unit, moved.clip(1e-10, STEP)[:, None], lower, upper)
+        stencil = Stencil(trial, unit, np.minimum(moved + 1e-10, STEP), lower, upper)
         value, gradient, hessian = expand(rows, stencil)
-        usable = np.isfinite(value + hessian.sum(axis=(1, 2)))
-        gradient[~usable], hessian[~usable] = 0, 0
-        accepted = usable & ((value <= minima[rows]) | (trial == best[rows]).all(axis=1))
-        best[rows[accepted]], minima[rows[accepted]] = trial[accepted], value[accepted]
+        if not np.isfinite(value.sum() + hessian.sum()):
+            broken = ~np.isfinite(value + hessian.sum(axis=(1, 2)))
+            value[broken], gradient[broken], hessian[broken] = np.inf, 0, 0
 
         free = np.where(gradient > 0, trial > lower, trial < upper)
-        curvature, axes = eigen(hessian, free)
-        slope = np.vecdot(axes, (gradient * free)[:, :, None], axis=1)
-        along = -slope / np.maximum(np.abs(curvature), np.abs(slope) / radius[:, None] + 1e-300)
-        gain = -np.vecdot(slope, along) / 2
-        step = np.vecdot(axes, along[:, None]) * free
-        length = np.abs(along).max(axis=1)
-        # A rejected row returns to its best point, for derivatives on a finer stencil.
-        trial = np.where(accepted[:, None], (trial + step * unit).clip(lower, upper), best[rows])
+        step = _newton_step(gradient, hessian, free, radius)
+        gain = np.vecdot(gradient, step) / -2
+        landing = np.minimum(np.maximum(trial + step * unit, lower), upper)
+        if trial.shape[1] > 1 and (blocked := landing != trial + step * unit).any():
+            # Stop at the bound, and let the other variables adapt to that.
+            to_bound = (landing - trial) / unit * blocked
+            pull = gradient + np.vecdot(hessian, to_bound[:, None])
+            step = to_bound + _newton_step(pull, hessian, free & ~blocked, radius)
+            landing = np.where(blocked, landing, (trial + step * unit).clip(lower, upper))
+        length = np.abs(step).max(axis=1, keepdims=True)
+
+        accepted = value <= least
+        idle = np.where(least - value > 1e-11 * np.abs(value), 0, idle + 1)
+        if accepted.all():
+            best, least, trial = trial, value, landing
+            radius, moved = np.minimum(np.maximum(radius, 1.6 * length), 2), length
+        else:
+            # A rejected row returns to its best point, for derivatives on a finer stencil.
+            accepted |= (trial == best).all(axis=1)
+            keep = accepted[:, None]
+            best, least = np.where(keep, trial, best), np.where(accepted, value, least)
+            trial = np.where(keep, landing, best)
+            radius = np.where(keep, np.maximum(radius, 1.6 * length).clip(max=2), moved / 4)
+            moved = np.where(keep, length, radius)
         settled = accepted & (gain <= 1e-11 * np.abs(value))
-        last_step = settled & (length < 1e-4)
-        best[rows[last_step]] = trial[last_step]
-        minima[rows[last_step]] -= gain[last_step]
-        radius = np.where(accepted, np.maximum(radius, 1.6 * length).clip(max=2), moved / 4)
-        moved = np.where(accepted, length, radius)
-        going = ~settled & (moved > 1e-12) & (minima[rows] < np.inf)
-        if not going.any():
-            break
-        rows, trial, radius, moved = rows[going], trial[going], radius[going], moved[going]
-    return best, minima
+        done = settled | (moved[:, 0] < 1e-12) | (idle > MAX_IDLE_STEPS)
+        if done.any():
+            last_step = settled & (length[:, 0] < 1e-4)
+            minimisers[rows] = np.where(last_step[:, None], trial, best)
+            minima[rows] = least - gain * last_step
+            if done.all():
+                return minimisers, minima
+            state = (rows, trial, best, least, radius, moved, idle)
+            rows, trial, best, least, radius, moved, idle = (array[~done] for array in state)
+    minimisers[rows], minima[rows] = best, least
+    return minimisers, minima
+
+
+def _newton_step(gradient: Array, hessian: Array, free: Array, radius: Array) -> Array:
+    """Downhill along each principal axis, by Newton's rule but at most `radius`."""
+    curvature, axes = eigen(hessian, free)
+    slope = np.vecdot(axes, (gradient * free)[:, :, None], axis=1)
+    along = slope / np.maximum(np.abs(curvature), np.abs(slope) / radius + 1e-300)
+    return -np.vecdot(axes, along[:, None]) * free

@@ -8,6 +8,10 @@ import numpy as np
 from .arrays import Array
 
 
+# The square of anything smaller would underflow.
+SMALLEST = 1e-140
+
+
 class Projection(NamedTuple):
     """Shapes: loss (*batch), residual (*batch, points), coefficients (*batch, columns)."""
 
@@ -23,7 +27,8 @@ def project(
     """Fit `target` (*batch, points) by `columns` (columns, *batch, points).
 
     Only the first ``len(weights)`` points count; the residual is evaluated at the rest too.
-    A column is dropped once what is left of it is below its entry of `negligible`.
+    A column fades out as what is left of it falls below its entry of `negligible`. The fade is
+    smooth, so a fit that drifts towards collinear columns stops before rounding error takes over.
     """
     count, points = len(columns), target.shape[-1]
     # One unit vector rides along with each column, and ends as minus its coefficient.
@@ -63,7 +68,8 @@ def _gram_schmidt(
     n = len(weights)
     for k, column in enumerate(columns):
         norm = np.sqrt(np.square(column[..., :n]) @ weights)
-        column *= np.where(norm > negligible[k], 1 / norm, 0)[..., None]
+        fade = np.sqrt(1 + ((negligible[k] + SMALLEST) / norm) ** 8)
+        column /= ((norm + 1e-300) * fade)[..., None]
         weighted = column[..., :n] * weights
         if k + 1 < len(columns):
             columns[k + 1 :] -= np.vecdot(columns[k + 1 :, ..., :n], weighted)[..., None] * column

@@ -127,7 +127,8 @@ def conclude(
 def warn_unconverged(efficiency_bound: float, tol: float) -> None:
     warnings.warn(
         f"not converged: the best design found is at least {efficiency_bound:.7f} efficient, short "
-        f"of 1 - {tol:g}. Raise max_iter, or tol if the models are computed with little precision.",
+        f"of 1 - {tol:g}. Raise max_iter; or tol, if a model is computed with little precision; or "
+        "narrow the rival's bounds, if they let it jump or turn arbitrarily fast.",
         ConvergenceWarning,
         stacklevel=_frames_to_caller(),
     )

@@ -10,7 +10,7 @@ from .model import Model
 from .projection import Projection, project
 from .space import Space, lattice
 
-SCAN_LEVELS = {0: 1, 1: 96, 2: 28, 3: 13, 4: 8}
+SCAN_LEVELS = {0: 1, 1: 96, 2: 28, 3: 18, 4: 10}
 MAX_BOUNDED_LINEAR = 4
 # A linear parameter is probed at this value, so that a large offset cannot swamp its term.
 PROBE = 2.0**100
@@ -35,13 +35,12 @@ class Rival:
         self.linear = self._find_linear(trials)
         self.searched = [i for i in range(len(bounds)) if i not in self.linear]
         self.lower, self.upper = self._bounds[:, self.searched]
-        self._negligible: Array | None = None
         if self.searched:
             self._lay_out_scan()
         else:
             self.curve.survey(trials[:, :1])
             self.scan, self.neighbours = lattice([])
-            self._negligible = self._rank_thresholds()
+        self._negligible = self._rank_thresholds()
 
     def parameters(self, searched: Array, coefficients: Array) -> Array:
         """Rows of searched and of linear parameters, as (parameters, rows) in the model's order."""
@@ -51,8 +50,9 @@ class Rival:
         """The best linear coefficients for each u in `searched` (*batch, len(u))."""
         offset, columns = self._terms(points, searched)
         negligible = self._negligible
-        if negligible is None:
-            negligible = 1e-9 * np.sqrt(np.square(columns[..., : len(weights)]) @ weights)
+        if self.searched:
+            sizes = np.sqrt(np.square(columns[..., : len(weights)]) @ weights)
+            negligible = (sizes.T * negligible).T
         return project(columns, truth - offset, weights, negligible, *self._bounds[:, self.linear])
 
     def unit_at(self, searched: Array) -> Array:
@@ -101,40 +101,52 @@ class Rival:
 
     def _is_linear(self, chosen: list[int], trials: Array) -> bool:
         """Whether the model is affine in these parameters together."""
-        first, second = trials.copy(), trials.copy()
-        second[chosen] = np.roll(trials[chosen], 1, axis=1)
-        # Values outside the bounds, and huge ones, are tried only once the modest ones have passed.
-        for stage in range(3):
-            if stage:
-                first[chosen], second[chosen] = 0, trials[chosen] * (-3 if stage == 1 else PROBE)
-            between = 0.3 * first + 0.7 * second
-            trio = np.stack([first, second, between], axis=1)
-            left, right, middle = self.curve(self._probes, trio)
-            error = np.abs(0.3 * left + 0.7 * right - middle)
-            if stage == 0:
-                defined = np.isfinite(error)
-            size = np.where(defined, np.abs(left) + np.abs(right), 0).max(axis=1, keepdims=True)
-            defined &= (size < 1e100) | (stage > 0)
-            if not defined.any() or not (error <= 1e-11 * size)[defined].all():
+
+        def at(*values: Array) -> Array:
+            parameters = np.repeat(trials[:, None], len(values), axis=1)
+            parameters[chosen] = np.stack(values, axis=1)
+            return self.curve(self._probes, parameters)
+
+        def sums_to(total: Array, parts: Array) -> bool:
+            error = np.abs(parts.sum(axis=0) - total).max(axis=1)
+            defined = np.isfinite(error)
+            return defined.any() and (error <= 1e-11 * np.abs(parts).max(axis=(0, 2)))[defined].all()
+
+        # Values outside the bounds, and huge ones, are tried only once modest ones have passed.
+        modest = trials[chosen]
+        for other in (np.roll(modest, 1, axis=1), -3 * modest, PROBE * modest):
+            values = at(modest, other, (modest + other) / 2)
+            if not sums_to(2 * values[2], values[:2]):
                 return False
-        return True
+        probes = PROBE * np.eye(len(chosen))[..., None] * np.ones_like(modest)
+        total, offset, *probed = at(modest, 0 * modest, *probes)
+        terms = (probed - offset) * (modest / PROBE)[..., None]
+        return sums_to(total, np.concatenate([[offset], terms]))
 
     def _rank_thresholds(self) -> Array:
-        """A design sees a column if it sees 1e-7 of what the column adds over the whole space."""
-        grid = self.curve.space.grid
-        columns = self._terms(grid, self.scan)[1][:, 0] / np.sqrt(len(grid))
-        added = np.zeros(len(columns))
-        diagonal = np.abs(np.linalg.qr(columns.T, mode="r").diagonal())
-        added[: len(diagonal)] = diagonal
-        return np.maximum(1e-7 * added, 1e-14 * np.linalg.norm(columns, axis=1))
+        """A design sees a column if it sees 1e-7 of what the column can add to those before it.
+
+        Columns that change with the searched parameters get thresholds relative to their size.
+        """
+        points = self._probes if self.searched else self.curve.space.grid
+        nodes = self.scan[np.unique(np.linspace(0, len(self.scan) - 1, 23).astype(int))]
+        columns = self._terms(points, nodes)[1].transpose(1, 2, 0) / np.sqrt(len(points))
+        if self.searched:
+            columns = np.nan_to_num(columns / np.abs(columns).max(axis=1, keepdims=True))
+        sizes = np.linalg.norm(columns, axis=1)
+        added = np.zeros_like(sizes)
+        diagonal = np.abs(np.linalg.qr(columns, mode="r").diagonal(axis1=1, axis2=2))
+        added[:, : diagonal.shape[1]] = diagonal
+        thresholds = np.maximum(1e-7 * added, 1e-14 * sizes)
+        return np.nan_to_num(thresholds / sizes if self.searched else thresholds).max(axis=0)
 
     def _lay_out_scan(self) -> None:
         size = len(self.searched)
         ladders = [_ladder(*ends, self.curve.space) for ends in self._bounds.T[self.searched]]
-        axes = list(ladders)
+        axes = [_first_guesses(ladder, self.curve.space) for ladder in ladders]
         self._units: list[Any] = [None] * size
         # Each axis is measured at typical values of the others, so several need a second pass.
-        quantiles = np.array([0.5, 0.25, 0.75, 0.4, 0.6][: 1 if size == 1 else 5])
+        quantiles = np.array([0.5, 0.21, 0.7, 0.39, 0.81][: 1 if size == 1 else 5])
         for i in list(range(size)) * min(size, 2):
             rows = np.empty((len(quantiles), len(ladders[i]), size))
             for j, axis in enumerate(axes):
@@ -149,6 +161,10 @@ class Rival:
                 values = np.r_[values, ends[0] + np.ptp(ends) * np.linspace(0.03, 0.97, 16)]
             rows = np.tile([axis[len(axis) // 2] for axis in axes], (len(values), 1))
             rows[:, i] = values
+            # Wide bounds may overflow, harmlessly. Any other gap in the rival is the user's to mend.
+            trimmed = (values < axis[0]) | (values > axis[-1])
+            if trimmed.any() and self.curve.overflows(self._typical(rows[trimmed])):
+                rows = rows[~trimmed]
             self.curve.survey(self._typical(rows))
 
     def _typical(self, searched: Array) -> Array:
@@ -160,7 +176,7 @@ class Rival:
         offset, columns = self._terms(self._probes, rows)
         ones, unbounded = np.ones(len(self._probes)), np.full(len(columns), np.inf)
         sizes = np.sqrt(np.square(columns) @ ones)
-        span = project(columns, offset, ones, 1e-9 * sizes, -unbounded, unbounded)
+        span = project(columns, offset, ones, 1e-7 * sizes, -unbounded, unbounded)
         shapes = np.concatenate([span.basis, [span.residual / np.sqrt(span.loss + 1e-300)[..., None]]])
         shapes[-1] *= (span.loss > 1e-18 * (np.square(offset) @ ones))[..., None]
         defined = np.isfinite(span.loss + sizes.sum(axis=0))
@@ -172,7 +188,9 @@ class Rival:
         ladder, shapes = ladder[usable], shapes[:, :, usable]
         chords = np.sqrt(np.square(np.diff(shapes, axis=2)).sum(axis=(0, 3)))
         chords = np.nan_to_num(chords).mean(axis=0)
-        length = np.r_[0, np.cumsum(chords + (chords.mean() + 1e-9) / 4)]
+        # The cap keeps a jump from taking all the nodes; the floor leaves some for the flats.
+        strides = np.minimum(chords, 0.3)
+        length = np.r_[0, np.cumsum(strides + (strides.mean() + 1e-9) / 4)]
         even = np.linspace(0, length[-1], SCAN_LEVELS[len(self.searched)])
         nodes = np.interp(even, length, ladder)
         quarter, half, three_quarters = nodes[np.arange(1, 4) * len(nodes) // 4]
@@ -208,3 +226,11 @@ def _ladder(lower: float, upper: float, space: Space) -> Array:
     ladder = ladder[(ladder >= lower) & (ladder <= upper) & np.isfinite(ladder)]
     distinct = np.diff(ladder) > 1e-11 * np.abs(ladder[1:])
     return ladder[np.r_[True, distinct]]
+
+
+def _first_guesses(ladder: Array, space: Space) -> Array:
+    """Values at which a parameter probably matters: about 1, or in the units of x or of 1/x."""
+    width = space.width.max()
+    guesses = np.array([space.lower[0] + space.width[0] / 2, 1, 3 / width, 0.3 * width])
+    inside = guesses[(guesses > ladder[0]) & (guesses < ladder[-1])]
+    return np.r_[ladder[len(ladder) // 2], inside]

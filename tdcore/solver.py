@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from .arrays import Array
 from .game import Game, Position, Reply
 from .progress import SILENT, Progress
+from .space import Space, local_minima
 from .step import Step, propose
 
 TOL = 1e-6
@@ -41,8 +42,8 @@ def solve(
     The climb goes beyond `tol` while that comes cheaply, since near the optimum the design's error
     is about the square root of the criterion's.
     """
-    start = _starting_position(game, near)
-    climb = _Climb(game, tol, max_iter, start, progress)
+    safe, start = _starting_positions(game, near)
+    climb = _Climb(game, tol, max_iter, safe, progress)
     position = climb.run(start, tol**2 if game.is_convex else tol / 1000)
     if climb.best.gap > tol:
         # At a singular design the best fits form a continuum and the model has no curvature.
@@ -56,15 +57,15 @@ def solve(
     return climb.tidied()
 
 
-def _starting_position(game: Game, near: Position | None) -> Position:
-    """A design that tells the models apart at all: the one `near`, or else an even one."""
+def _starting_positions(game: Game, near: Position | None) -> tuple[Position, Position]:
+    """A design that surely tells the models apart (`near`, or an even one), and a promising one."""
     space = game.space
     floors = [contest.noise_floor() for contest in game.contests]
     position = game.play(*((near.points, near.weights) if near else _even(space.spread)))
     for _ in range(100):
         heights = np.zeros(len(space.grid))
         for contest, fits, floor in zip(game.contests, position.reply.fits, floors, strict=True):
-            part = contest.deviation(space.grid, fits[fits.is_best], contest.weight)
+            part = contest.deviation(fits[fits.is_best], contest.weight)(space.grid)
             if part.max() <= floor:
                 where = contest.truth.describe(contest.theta[:, 0])
                 raise ValueError(
@@ -80,7 +81,14 @@ def _starting_position(game: Game, near: Position | None) -> Position:
         if len(points) == len(position.points):
             break
         position = game.play(*_even(points))
-    return position
+    if near is None:
+        # As in Remez's algorithm, the tops of the deviation are often close to the optimal support.
+        tops = space.grid[local_minima(-heights, space.neighbours)]
+        if len(tops) < len(position.points):
+            on_tops = game.play(*_even(tops), position.reply, search=False)
+            if on_tops.value > position.value:
+                return position, on_tops
+    return position, position
 
 
 class _Climb:
@@ -93,44 +101,60 @@ class _Climb:
 
     def run(self, position: Position, target: float) -> Position:
         """Step until the gap is below `target` or has stopped closing."""
-        game = position.reply.game
-        recent, least_gap, idle, stuck = [position.value], np.inf, 0, False
-        highest = position
+        highest = self._ascend(position, target)
+        while not self._confirm(highest):
+            # The fits being followed were not the best ones: search at every step from now on.
+            self.always_search = True
+            restart = highest.reply.game.play(highest.points, highest.weights, highest.reply)
+            if restart.value < self.best.position.value:
+                best = self.best.position
+                restart = restart.reply.game.play(best.points, best.weights, best.reply)
+            highest = self._ascend(restart, target)
+        return highest
+
+    def _ascend(self, position: Position, target: float) -> Position:
+        smoothed = position.reply.game.background > 0
+        highest, recent, least_gap, idle = position, [position.value], np.inf, 0
         while True:
-            peaks, heights = position.reply.peaks(position.points)
-            if heights.max() < self.best.upper_bound:
-                self.best.certificate, self.best.upper_bound = position.reply, float(heights.max())
-            gap = 1 - position.value / heights.max()
+            peaks = position.reply.peaks(position.points)
+            bound = float(peaks.heights.max())
+            if bound < self.best.upper_bound:
+                self.best.certificate, self.best.upper_bound = position.reply, bound
+            gap = 1 - position.value / bound
             self.progress.gap(gap)
-            idle = 0 if gap < 0.7 * least_gap or position.value > highest.value * (1 + gap / 20) else idle + 1
-            least_gap = min(gap, least_gap)
+            advanced = gap < 0.7 * least_gap or position.value > highest.value * (1 + gap / 20)
+            idle, least_gap = 0 if advanced else idle + 1, min(gap, least_gap)
             if position.value > highest.value * (1 - 1e-12):
                 highest = position
-            patience = 2 if least_gap < self.tol / 10 and not game.background else PATIENCE
-            if gap <= target or idle >= patience or stuck or self.steps_left <= 0:
-                if self._confirm(highest):
-                    return highest
-                # The fits being followed were not the best ones: search at every step from now on.
-                self.always_search = True
-                position = highest = game.play(highest.points, highest.weights, highest.reply)
-                recent, least_gap, idle, stuck = [position.value], np.inf, 0, False
-                continue
+            polishing = least_gap < self.tol / 10 and not smoothed
+            if gap <= target or idle >= (2 if polishing else PATIENCE) or self.steps_left <= 0:
+                return highest
+            suspect = idle == 2 or position.value > 1.001 * self.best.upper_bound
+            if suspect and not self._confirm(highest):
+                return highest
+
             self.steps_left -= 1
-            # Comparing with the worst of the last few values lets full steps cross ties.
-            floor = min(recent[-3:])
-            step = propose(position, peaks, heights, slide=idle < 3 or idle % 2 == 0)
-            finished = gap < self.tol / 100 and step.gain < 1e-15 * position.value and not game.background
-            moved = None if finished else self._line_search(step, floor)
-            if moved is None and gap > self.tol / 10:
-                moved = self._line_search(propose(position, peaks, heights, False), floor)
-            stuck, position = moved is None, moved or position
+            step = propose(position, peaks, slide=idle < 3 or idle % 2 == 0)
+            if polishing and step.gain < 1e-15 * position.value:
+                return highest
+            # Near the optimum a full step may lose a little by breaking a tie between cuts, and
+            # the next one wins it back. So it need only beat the worst of the last few values.
+            moved = self._line_search(step, max(min(recent[-3:]), position.value - 2 * step.gain))
+            if moved is None and not polishing:
+                moved = self._line_search(propose(position, peaks, slide=False), position.value)
+            if moved is None:
+                return highest
+            position = moved
             recent.append(position.value)
 
     def _line_search(self, step: Step, floor: float) -> Position | None:
-        for length in 0.35 ** np.arange(9):
-            design = _merged(self.game, *step.design_at(length), 1e-5)
+        space = self.game.space
+        for length in (1, 0.75, 0.4, 0.15, 0.04, 0.01, 1e-3, 1e-4):
+            points, weights = step.design_at(length)
+            design = _merged(space, points, weights, 1e-5 * space.resolution(points))
             position = step.reply.game.play(*design, step.reply, self.always_search)
-            if position.value >= floor * (1 - 1e-12) + 1e-3 * length * step.gain:
+            needed = floor if length == 1 and step.gain < 0.01 * step.value else step.value
+            if position.value >= needed * (1 - 1e-12) + 0.1 * length * step.gain:
                 return position
         return None
 
@@ -150,13 +174,13 @@ class _Climb:
 
     def tidied(self) -> Solution:
         """Without dust and clusters, unless the criterion needs them."""
-        best = self.best
-        for reach in (1e-2, 1e-3, 0.0):
-            design = _merged(self.game, *_without_dust(best.position), reach)
+        best, space = self.best, self.game.space
+        for reach in (1e-2, 1e-3, 1e-5, 0.0):
+            design = _merged(space, *_without_dust(best.position), reach * space.width)
             if len(design[0]) == len(best.position.points):
                 break
             tidy = replace(best, position=self.game.play(*design, best.position.reply))
-            if tidy.gap <= max(best.gap, 0) + self.tol / (10 if reach else 2):
+            if tidy.gap <= (self.tol if best.gap <= self.tol else 1.1 * best.gap):
                 best = tidy
                 break
         # Rounding can leave the bound a hair below the value.
@@ -172,11 +196,12 @@ def _without_dust(position: Position) -> tuple[Array, Array]:
     return position.points[keep], position.weights[keep] / position.weights[keep].sum()
 
 
-def _merged(game: Game, points: Array, weights: Array, reach: float) -> tuple[Array, Array]:
-    if not game.space.continuous:
+def _merged(space: Space, points: Array, weights: Array, reach: Array) -> tuple[Array, Array]:
+    if not space.continuous:
         return points, weights
-    merged, weights = pool(points, weights, reach * game.space.resolution(points))
-    return merged.clip(game.space.lower, game.space.upper), weights
+    points = np.where(points - space.lower <= reach / 10, space.lower, points)
+    points = np.where(space.upper - points <= reach / 10, space.upper, points)
+    return pool(points, weights, reach)
 
 
 def pool(points: Array, weights: Array, reach: Array | float) -> tuple[Array, Array]:

@@ -67,7 +67,7 @@ class Space:
     def resolution(self, points: Array) -> Array:
         """A length for each coordinate: the width, but less near an end, where curves turn fast."""
         room = np.minimum(points - self.lower, self.upper - points)
-        return np.clip(100 * room, 1e-4 * self.width, self.width)
+        return np.minimum(100 * room + 1e-4 * self.width, self.width)
 
     def _from_unit(self, unit: Array) -> Array:
         return np.where(unit == 1, self.upper, self.lower + unit * self.width)

@@ -11,8 +11,8 @@ from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from .arrays import Array, batches
-from .game import Position, Reply
-from .newton import STEP, Stencil, eigen
+from .game import Peaks, Position, Reply
+from .newton import STEP, eigen
 
 MAX_NEW_POINTS = 40
 MAX_TIES = 120
@@ -29,27 +29,23 @@ class Step:
     weights: Array
     new_weights: Array
     moments: Array
+    value: float
     gain: float
     reply: Reply
 
     def design_at(self, length: float) -> tuple[Array, Array]:
-        space = self.reply.game.space
         weights = self.weights + length * (self.new_weights - self.weights)
         keep = weights > 1e-14
         points = self.points[keep] + length * self.moments[keep] / weights[keep, None]
-        if space.continuous:
-            points = np.where(points < space.lower + 1e-10 * space.width, space.lower, points)
-            points = np.where(points > space.upper - 1e-10 * space.width, space.upper, points)
         return points, weights[keep] / weights[keep].sum()
 
 
-def propose(position: Position, peaks: Array, heights: Array, slide: bool) -> Step:
+def propose(position: Position, peaks: Peaks, slide: bool) -> Step:
     """The step that is best for a quadratic model of the criterion."""
     space, support = position.reply.game.space, position.points
-    scale = heights.max()
-    sliding, bending, covered = _sliders(position, peaks, slide and space.continuous)
-    level = max(position.value * (1 - position.reply.game.background), 0)
-    points = np.vstack([support, _newcomers(position, peaks, heights, covered, level)])
+    scale = peaks.heights.max()
+    sliding, covered = _sliders(position, peaks, slide and space.continuous)
+    points = np.vstack([support, _newcomers(position, peaks, covered)])
     n = len(points)
     weights = np.concatenate([position.weights, np.zeros(n - len(support))])
     point, factor = np.nonzero(sliding)
@@ -57,8 +53,9 @@ def propose(position: Position, peaks: Array, heights: Array, slide: bool) -> St
 
     slopes, curvature = _expand(position, points, point, factor, unit)
     slopes, curvature = slopes / scale, curvature / scale
-    same_point = point[:, None] == point
-    curvature[n:, n:] -= same_point * bending[point[:, None], factor[:, None], factor] / (scale * weights[point])
+    if len(point):
+        bending = peaks.hessian_at_support[point[:, None], factor[:, None], factor]
+        curvature[n:, n:] -= (point[:, None] == point) * bending / (scale * weights[point])
     curvature[:n, :n] += 1  # costs nothing while the weights sum to 1, and conditions the matrix
     damping = np.clip(0.1 * (1 - position.value / scale), 1e-6, 0.1)
     curvature += np.diag(damping + 1e-13 * curvature.diagonal())
@@ -80,11 +77,11 @@ def propose(position: Position, peaks: Array, heights: Array, slide: bool) -> St
     moments = np.zeros_like(points)
     most = MAX_SHIFT * new_weights[point]
     moments[point, factor] = change[n:].clip(-most, most) * unit
-    return Step(points, weights, new_weights, moments, gain * scale, reply)
+    return Step(points, weights, new_weights, moments, position.value, gain * scale, reply)
 
 
-def _sliders(position: Position, peaks: Array, slide: bool) -> tuple[Array, Array, Array]:
-    """The coordinates that may slide, the sensitivity's Hessians, and the peaks so accounted for.
+def _sliders(position: Position, peaks: Peaks, slide: bool) -> tuple[Array, Array]:
+    """The coordinates that may slide, and the peaks so accounted for.
 
     A point slides if Newton's step leads to the peak that the search found above it. That fails
     at a kink and far from a peak; then the peak enters as a new point, and weight moves instead.
@@ -92,34 +89,35 @@ def _sliders(position: Position, peaks: Array, slide: bool) -> tuple[Array, Arra
     space, support = position.reply.game.space, position.points
     unit = space.resolution(support)
     free = (support > space.lower) & (support < space.upper) & slide
-    to_peak = (peaks[: len(support)] - support) / unit
+    tops = peaks.points[: len(support)]
+    to_peak = (tops - support) / unit
     distance = np.abs(to_peak).max(axis=1)
     covered = distance < 1e-9
     if not free.any():
-        return free, np.zeros((0, 0, 0)), covered
-    _, gradient, hessian = position.reply.expand(Stencil(support, unit, STEP, space.lower, space.upper))
-    curvature, axes = eigen(hessian, free)
-    slope = np.vecdot(axes, (gradient * free)[:, :, None], axis=1)
+        return free, covered
+    curvature, axes = eigen(peaks.hessian_at_support, free)
+    slope = np.vecdot(axes, (peaks.gradient_at_support * free)[:, :, None], axis=1)
     newton = np.vecdot(axes, np.where(curvature < 0, -slope / curvature, 0)[:, None])
     confirmed = np.abs(newton - to_peak).max(axis=1) <= distance / 2 + 1e-7
     confirmed &= (curvature < 0).sum(axis=1) == free.sum(axis=1)
     confirmed &= free.any(axis=1)
     # Of several points under one peak only the heaviest slides; the others hand it their weight.
-    tops, rank = peaks[: len(support)], position.weights.argsort().argsort()
+    rank = position.weights.argsort().argsort()
     same_peak = (np.abs(tops[:, None] - tops) <= 1e-5 * unit).all(axis=2)
     outweighed = (same_peak & confirmed & (rank > rank[:, None])).any(axis=1)
-    return free & (confirmed & ~outweighed)[:, None], hessian, covered | confirmed
+    return free & (confirmed & ~outweighed)[:, None], covered | confirmed
 
 
-def _newcomers(position: Position, peaks: Array, heights: Array, covered: Array, level: float) -> Array:
-    space, size = position.reply.game.space, len(position.points)
-    taken = np.zeros(len(peaks), dtype=bool)
-    taken[:size] = covered
-    order = np.lexsort((-heights, ~taken))
-    peaks, heights, taken = peaks[order], heights[order], taken[order]
-    reach = 1e-5 * space.resolution(peaks) * space.continuous
-    repeated = np.tril((np.abs(peaks[:, None] - peaks) <= reach).all(axis=2), -1).any(axis=1)
-    return peaks[~taken & ~repeated & (heights > 0.9 * level)][:MAX_NEW_POINTS]
+def _newcomers(position: Position, peaks: Peaks, covered: Array) -> Array:
+    """The distinct high peaks, except those above the `covered` support points."""
+    space = position.reply.game.space
+    taken = np.zeros(len(peaks.points), dtype=bool)
+    taken[: len(position.points)] = covered
+    order = np.lexsort((-peaks.heights, ~taken))
+    points, high = peaks.points[order], peaks.heights[order] > position.value / 2
+    reach = 1e-5 * space.resolution(points) * space.continuous
+    first = (np.abs(points[:, None] - points) <= reach).all(axis=2).argmax(axis=1)
+    return points[~taken[order] & high & (first == np.arange(len(points)))][:MAX_NEW_POINTS]
 
 
 def _expand(
@@ -147,7 +145,7 @@ def _expand(
             slopes.append(in_variables(squares))
             factors = (in_variables(couplings) * np.sqrt(mass[rows, None])).reshape(-1, n + m)
             curvature += 2 * factors.T @ factors
-    return np.nan_to_num(np.vstack(slopes)), curvature
+    return np.concatenate(slopes), curvature
 
 
 def _maximin(
