@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-BATCH_ELEMENTS = 500_000
+BATCH_ELEMENTS = 120_000
 
 
 def numbers(values: Any, what: str) -> Array:

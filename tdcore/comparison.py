@@ -35,7 +35,9 @@ class Comparison:
             raise TypeError(f"a comparison needs a Problem, not {type(self.problem).__name__}")
         weight = finite(self.weight, "the weight of a comparison")
         if weight.ndim or weight < 0:
-            raise ValueError(f"the weight of a comparison must be one number, not negative: {weight}")
+            raise ValueError(
+                f"the weight of a comparison must be one number, not negative: {weight}"
+            )
 
 
 @np.errstate(all="ignore")
@@ -79,7 +81,9 @@ def compound(
     if not used:
         raise ValueError("compound needs at least one comparison of positive weight")
     if maximin and len({comparison.weight for comparison in used.values()}) > 1:
-        raise ValueError("a maximin design treats all comparisons alike: their weights must be equal")
+        raise ValueError(
+            "a maximin design treats all comparisons alike: their weights must be equal"
+        )
     contests = [comparison.problem._contest(comparison.theta) for comparison in used.values()]
     if not all(contest.truth.space.same_as(contests[0].truth.space) for contest in contests):
         raise ValueError("the comparisons' problems must all have the same space")
@@ -98,4 +102,6 @@ def compound(
         game = Game(weighted, np.repeat(np.arange(len(sizes)) * maximin, sizes))
         best = solve(game, tol, max_iter, progress=line)
     prior = Prior({"comparison": list(used)}, best.certificate.emphasis) if maximin else None
-    return conclude(best.position, best.position.value * trust, best.certificate, best.upper_bound, tol, prior)
+    return conclude(
+        best.position, best.position.value * trust, best.certificate, best.upper_bound, tol, prior
+    )

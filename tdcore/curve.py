@@ -72,7 +72,7 @@ class Curve:
                 return
             for ends in grid[neighbours[top[row], 1:]].reshape(-1, 2, self.space.factors):
                 for _ in range(8):
-                    line = np.linspace(*ends, 33)
+                    line = np.linspace(ends[0], ends[1], 33)
                     heights = np.abs(self(line, parameters[:, row]))
                     peak = int(np.nan_to_num(heights, nan=0).argmax())
                     ends = line[[max(peak - 1, 0), min(peak + 1, 32)]]

@@ -57,7 +57,9 @@ class Design(Tabular):
         n = whole_number(n, "the number of runs n", 1, MAX_RUNS)
         size = len(self.weights)
         if n < size:
-            raise ValueError(f"{n} runs cannot cover {size} support points: n must be at least that")
+            raise ValueError(
+                f"{n} runs cannot cover {size} support points: n must be at least that"
+            )
         # Rounding error must not break a tie differently on different machines.
         weights = np.maximum(self.weights.round(12), 1e-12)
         counts = np.ceil((n - size / 2) * weights).astype(int)

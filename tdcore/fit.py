@@ -73,7 +73,10 @@ class Contest:
         def at(points: Array) -> Array:
             total = np.zeros(len(points))
             for rows in batches(len(weights), len(points)):
-                truths, fitted = self.truth(points, theta[:, rows]), self.rival.curve(points, parameters[:, rows])
+                truths, fitted = (
+                    self.truth(points, theta[:, rows]),
+                    self.rival.curve(points, parameters[:, rows]),
+                )
                 total += weights[rows] @ np.square(truths - fitted)
                 if not np.isfinite(total.sum()):
                     self.truth.require_finite(truths, points, theta[:, rows])
@@ -97,7 +100,7 @@ class Contest:
         for rows in batches(len(case), self._stencil_elements(len(points))):
             searched[rows] = self._polish(points, weights, truths[case[rows]], searched[rows])
         fit = self.rival.project(points, weights, truths[case], searched)
-        fits = Fits(case, searched, fit.coefficients, np.nan_to_num(fit.loss, nan=np.inf), starts.share)
+        fits = Fits(case, searched, fit.coefficients, np.fmin(fit.loss, np.inf), starts.share)
         if len(case) == len(truths):
             return replace(fits, share=np.ones(len(case)))
         return _distinct(fits, fit.residual * np.sqrt(weights))
@@ -118,12 +121,18 @@ class Contest:
         residual = fit.residual[:, 0]
         jacobian, _, linearised, remainder = _expand_loss(stencil, fit.residual, weights)
         free = (fits.searched > rival.lower) & (fits.searched < rival.upper)
-        curvature, axes = eigen(np.nan_to_num(linearised + remainder), free)
+        hessian = linearised + remainder
+        free &= np.isfinite(hessian).all(axis=(1, 2))[:, None]
+        curvature, axes = eigen(hessian, free)
         # Along a direction that does not move the fitted curve, the differences are only noise.
         firm = curvature > 1e-9 * fits.loss[:, None]
-        whitened = axes.mT @ (jacobian * free[..., None]) * np.where(firm, curvature**-0.5, 0)[..., None]
+        whitened = (
+            axes.mT
+            @ np.where(free[..., None], jacobian, 0)
+            * np.where(firm, curvature**-0.5, 0)[..., None]
+        )
         directions = np.concatenate([fit.basis[:, :, 0], whitened.swapaxes(0, 1)])
-        return np.square(residual), np.nan_to_num(directions * residual)
+        return np.square(residual), directions * residual
 
     def _stencil_elements(self, points: int) -> int:
         return points * (len(self.rival.linear) + 1) * 3 * len(self.rival.searched)
@@ -133,7 +142,7 @@ class Contest:
         rival, cases, nodes = self.rival, [], []
         for rows in batches(len(truths), len(rival.scan) * len(points)):
             loss = rival.project(points, weights, truths[rows, None], rival.scan[None]).loss
-            loss = np.where(np.isnan(loss), np.inf, loss)
+            loss = np.fmin(loss, np.inf)
             loss = np.where(local_minima(loss, rival.neighbours), loss, np.inf)
             lowest = np.argsort(loss, axis=1)[:, : 2 + 2 * len(rival.searched)]
             case, rank = np.nonzero(np.take_along_axis(loss, lowest, axis=1) < np.inf)

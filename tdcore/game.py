@@ -77,7 +77,9 @@ class Game:
         losses = np.concatenate([f.loss[f.is_best] for f in fits])
         totals = np.bincount(self.scenario, self.weight * losses)
         emphasis = known.emphasis if known else np.full(len(totals), 1 / len(totals))
-        return Position(points, weights, Reply(self, fits, emphasis), totals, search or self.is_convex)
+        return Position(
+            points, weights, Reply(self, fits, emphasis), totals, search or self.is_convex
+        )
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,10 @@ class Reply:
         """The factor of each fit's squared deviation in the sensitivity function."""
         game = self.game
         per_case = self.emphasis[game.scenario] * game.weight
-        return [per_case[f.case + at] * f.share for f, at in zip(self.fits, game.first_case, strict=True)]
+        return [
+            per_case[f.case + at] * f.share
+            for f, at in zip(self.fits, game.first_case, strict=True)
+        ]
 
     @cached_property
     def _deviations(self) -> list[Callable[[Array], Array]]:
@@ -115,7 +120,7 @@ class Reply:
             return Peaks(points, self.sensitivity(points), support[:0], support[:0])
         if space.factors == 1:
             left, right = space.grid[space.neighbours[tops, 1:].T]
-            tops = tops[~((left < support.T) & (support.T < right)).any(axis=1)]
+            tops = tops[~((left < support.T) & (right > support.T)).any(axis=1)]
         at_support: list[Array] = []
 
         def downhill(_: Array, stencil: Stencil) -> tuple[Array, Array, Array]:
@@ -137,7 +142,7 @@ class Reply:
 
 @dataclass(frozen=True)
 class Position:
-    """A design, the fits to it and each scenario's total. Unless `searched`, a better fit may exist."""
+    """A design, its fits and each scenario's total. Unless `searched`, a better fit may exist."""
 
     points: Array
     weights: Array

@@ -19,7 +19,7 @@ MAX_POLISH_ROUNDS = 25
 
 
 class Landscape:
-    """A design's efficiency over a region, to precision `tol`. Each new spot costs a local solve."""
+    """A design's efficiency over a region, to precision `tol`. Each spot costs a local solve."""
 
     def __init__(self, region: Region, contest: Callable[[Array], Contest], tol: float) -> None:
         self.region, self.contest, self.tol = region, contest, tol
@@ -64,14 +64,21 @@ class Landscape:
                 jac=True,
                 method="L-BFGS-B",
                 bounds=np.c_[self.region.lower, self.region.upper],
-                options={"ftol": self.tol / 100, "gtol": np.sqrt(self.tol) / 30, "maxfun": 40, "maxls": 6},
+                options={
+                    "ftol": self.tol / 100,
+                    "gtol": np.sqrt(self.tol) / 30,
+                    "maxfun": 40,
+                    "maxls": 6,
+                },
             ).x
         values = self.game(spots).play(points, weights).totals
         spots, values = spots[np.argsort(values)], np.sort(values)
         repeated = np.tril(np.abs(spots[:, None] - spots).max(axis=2) < 1e-3, -1).any(axis=1)
         return spots[~repeated], values[~repeated]
 
-    def _log_efficiency(self, at: Array, row: float, points: Array, weights: Array) -> tuple[float, Array]:
+    def _log_efficiency(
+        self, at: Array, row: float, points: Array, weights: Array
+    ) -> tuple[float, Array]:
         spot = np.r_[row, at][None]
         ours = self.game(spot).play(points, weights)
         (best,) = self.optima(spot)
@@ -89,10 +96,14 @@ class Landscape:
         moved[:, 1:] = (moved[:, 1:] + shifts).clip(self.region.lower, self.region.upper)
         (contest,), (fits,), (mass,) = reply.game.contests, reply.fits, reply.masses
         losses = [
-            replace(contest, theta=theta[:, None]).deviation(fits, mass)(position.points) @ position.weights
+            replace(contest, theta=theta[:, None]).deviation(fits, mass)(position.points)
+            @ position.weights
             for theta in self.region.theta(moved).T
         ]
-        return np.subtract(losses[:size], losses[size:]) / (moved[:size] - moved[size:])[:, 1:].diagonal()
+        return (
+            np.subtract(losses[:size], losses[size:])
+            / (moved[:size] - moved[size:])[:, 1:].diagonal()
+        )
 
 
 @dataclass
@@ -123,7 +134,11 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
         position, design = solution.position, (solution.position.points, solution.position.weights)
         best = best or Maximin(position, -np.inf, solution.certificate, np.inf, spots)
         if solution.upper_bound <= best.upper_bound:
-            best.certificate, best.upper_bound, best.spots = solution.certificate, solution.upper_bound, spots
+            best.certificate, best.upper_bound, best.spots = (
+                solution.certificate,
+                solution.upper_bound,
+                spots,
+            )
 
         values = on_scan.play(*design).totals
         below = np.flatnonzero(values < position.value * (1 - tol / 10))
@@ -131,7 +146,9 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
         if len(below) and rounds_left:
             # The grid alone shows that this design is not the answer: no need to search further.
             lows = below[local_minima(values, landscape.region.neighbours)[below]]
-            lowest = np.r_[lows[np.argsort(values[lows])[:30]], below[np.argsort(values[below])[:5]]]
+            lowest = np.r_[
+                lows[np.argsort(values[lows])[:30]], below[np.argsort(values[below])[:5]]
+            ]
             spots = np.unique(np.vstack([spots, scan[lowest]]), axis=0)
             progress.gap(1 - values.min() / best.upper_bound)
             suspects = scan[:0]
@@ -145,11 +162,14 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
             expected = values[0]
             suspects, values = landscape.worst_cases(*design, np.vstack([suspects, active]))
             # An unconverged local optimum would flatter the efficiency.
-            value = min(values[0], position.value) * (1 - max(s.gap for s in landscape.optima(suspects)))
+            value = min(values[0], position.value) * (
+                1 - max(s.gap for s in landscape.optima(suspects))
+            )
             if value > best.value:
                 best.position, best.value = position, value
-            if values[0] >= expected * (1 - landscape.tol) and (gaps[-1] <= tol or stalled):
+            if values[0] >= expected * (1 - tol / 10):
                 break
+            gaps = [np.inf] * 4
         spots = np.unique(np.vstack([spots, suspects[values < position.value]]), axis=0)
     assert best is not None
     return replace(best, upper_bound=max(best.upper_bound, best.value))

@@ -52,7 +52,7 @@ class Stencil:
 
 def eigen(matrices: Array, free: Array) -> tuple[Array, Array]:
     """Eigenvalues and eigenvectors of symmetric matrices, with the other variables zeroed."""
-    masked = matrices * (free[:, :, None] & free[:, None, :])
+    masked = np.where(free[:, :, None] & free[:, None, :], matrices, 0)
     if matrices.shape[1] == 1:
         return masked[:, 0], np.ones(masked.shape)
     return np.linalg.eigh(masked)
@@ -108,10 +108,11 @@ def minimise(
             trial = np.where(keep, landing, best)
             radius = np.where(keep, np.maximum(radius, 1.6 * length).clip(max=2), moved / 4)
             moved = np.where(keep, length, radius)
-        settled = accepted & (gain <= 1e-11 * np.abs(value))
+        # Newton's next step squares the error, so it is taken on trust.
+        settled = accepted & (gain <= 1e-8 * np.abs(value))
         done = settled | (moved[:, 0] < 1e-12) | (idle > MAX_IDLE_STEPS)
         if done.any():
-            last_step = settled & (length[:, 0] < 1e-4)
+            last_step = settled & (length[:, 0] < 1e-3)
             minimisers[rows] = np.where(last_step[:, None], trial, best)
             minima[rows] = least - gain * last_step
             if done.all():
@@ -124,7 +125,11 @@ def minimise(
 
 def _newton_step(gradient: Array, hessian: Array, free: Array, radius: Array) -> Array:
     """Downhill along each principal axis, by Newton's rule but at most `radius`."""
+    if gradient.shape[1] == 1:
+        return (
+            -gradient * free / np.maximum(np.abs(hessian[:, 0]), np.abs(gradient) / radius + 1e-300)
+        )
     curvature, axes = eigen(hessian, free)
-    slope = np.vecdot(axes, (gradient * free)[:, :, None], axis=1)
+    slope = np.vecdot(axes.mT, (gradient * free)[:, None])
     along = slope / np.maximum(np.abs(curvature), np.abs(slope) / radius + 1e-300)
     return -np.vecdot(axes, along[:, None]) * free

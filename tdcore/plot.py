@@ -60,16 +60,20 @@ def _sensitivity(result: Result, space: Space, ax: Axes | None) -> Axes:
     support = result.design.points.reshape(-1, space.factors)
     grid = space.grid
     if space.continuous and space.factors == 1:
-        grid = np.unique(np.vstack([grid, support, np.linspace(space.lower, space.upper, 500)]), axis=0)
+        grid = np.unique(
+            np.vstack([grid, support, np.linspace(space.lower, space.upper, 500)]), axis=0
+        )
     heights = result.sensitivity(grid)
     marks: dict[str, Any] = {"color": "#D55E00", "edgecolor": "k", "zorder": 3, "clip_on": False}
     if space.factors == 2:
         if space.continuous:
-            shading: Any = ax.tricontourf(*grid.T, heights, levels=12, cmap="Greys")
+            shading: Any = ax.tricontourf(grid[:, 0], grid[:, 1], heights, levels=12, cmap="Greys")
         else:
-            shading = ax.scatter(*grid.T, c=heights, marker="s", cmap="Greys", edgecolor="0.5")
+            shading = ax.scatter(
+                grid[:, 0], grid[:, 1], c=heights, marker="s", cmap="Greys", edgecolor="0.5"
+            )
         ax.figure.colorbar(shading, ax=ax, label="sensitivity")
-        ax.scatter(*support.T, s=40 + 300 * result.design.weights, **marks)
+        ax.scatter(support[:, 0], support[:, 1], s=40 + 300 * result.design.weights, **marks)
         ax.set(xlabel="x[0]", ylabel="x[1]")
         return ax
     settings, level = np.unique(grid[:, 0], return_inverse=True)

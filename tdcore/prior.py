@@ -54,7 +54,9 @@ class Prior(Tabular):
         table = {n: _column(values[n], n) for n in names if n not in rules}
         lengths = {name: len(column) for name, column in table.items() if column.ndim}
         if len(set(lengths.values())) > 1:
-            raise ValueError(f"the prior's columns are read row by row but differ in length: {lengths}")
+            raise ValueError(
+                f"the prior's columns are read row by row but differ in length: {lengths}"
+            )
         rows = max(lengths.values(), default=1)
         shape = (rows, *(len(rule[0]) for rule in rules.values()))
         check_size(np.prod(shape, dtype=float), "the prior")
@@ -83,8 +85,8 @@ class Prior(Tabular):
 def check_size(count: float, what: str) -> None:
     if count > MAX_PRIOR_POINTS:
         raise ValueError(
-            f"{what} has {count:,.0f} points; the limit is {MAX_PRIOR_POINTS:,}, because each needs "
-            "its own fit at every step. Use fewer nodes, or a sample of draws."
+            f"{what} has {count:,.0f} points; the limit is {MAX_PRIOR_POINTS:,}, because each "
+            "needs its own fit at every step. Use fewer nodes, or a sample of draws."
         )
 
 
@@ -123,7 +125,7 @@ def _quadrature(distribution: Any, name: str, nodes: int) -> tuple[Array, Array]
         scores, masses = roots_hermitenorm(nodes)
         return quantile(ndtr(scores), ndtr(-scores)), masses / masses.sum()
     # The tanh-sinh rule in probability is accurate even where the density is singular at an end.
-    t = np.linspace(-3, 3, 801)
+    t = np.linspace(-2.6, 2.6, 801)
     left, right = expit(np.pi * np.sinh(t)), expit(-np.pi * np.sinh(t))
     unit = (quantile(left, right) - lower) / (upper - lower)
     abscissae, masses = _gauss_rule(unit, np.cosh(t) * left * right, nodes)

@@ -88,10 +88,14 @@ class Problem:
         with Progress(progress) as line:
             if standardized:
                 optima = [self._optimum(theta, line) for theta in contest.theta.T]
-                contest = replace(contest, weight=prior.weights / [s.position.value for s in optima])
+                contest = replace(
+                    contest, weight=prior.weights / [s.position.value for s in optima]
+                )
                 trust -= max(solution.gap for solution in optima)
             best = solve(Game.summed(contest), tol, max_iter, progress=line)
-        return conclude(best.position, best.position.value * trust, best.certificate, best.upper_bound, tol)
+        return conclude(
+            best.position, best.position.value * trust, best.certificate, best.upper_bound, tol
+        )
 
     @np.errstate(all="ignore")
     def maximin(
@@ -126,7 +130,9 @@ class Problem:
         def worst(points: Array, weights: Array) -> float:
             return float(landscape.worst_cases(points, weights, spots)[1][0])
 
-        return conclude(best.position, best.value, best.certificate, best.upper_bound, tol, prior, worst)
+        return conclude(
+            best.position, best.value, best.certificate, best.upper_bound, tol, prior, worst
+        )
 
     @np.errstate(all="ignore")
     def criterion(self, design: Design, theta: Theta | Prior) -> float:
@@ -184,5 +190,7 @@ def _single(theta: Theta) -> Prior:
         raise TypeError("the truth's parameters must be a dict such as {'k': 1.0}")
     for name, value in theta.items():
         if np.ndim(value) or hasattr(value, "cdf"):
-            raise ValueError(f"{name!r} must be one number here; for several use a Prior or maximin")
+            raise ValueError(
+                f"{name!r} must be one number here; for several use a Prior or maximin"
+            )
     return Prior(theta)

@@ -7,7 +7,6 @@ import numpy as np
 
 from .arrays import Array
 
-
 # The square of anything smaller would underflow.
 SMALLEST = 1e-140
 
@@ -22,7 +21,7 @@ class Projection(NamedTuple):
 
 
 def project(
-    columns: Array, target: Array, weights: Array, negligible: Array, lower: Array, upper: Array
+    columns: Array, target: Array, weights: Array, negligible: Array, bounds: Array | None = None
 ) -> Projection:
     """Fit `target` (*batch, points) by `columns` (columns, *batch, points).
 
@@ -40,7 +39,8 @@ def project(
     goal[..., :points] = target
 
     loss, rest, basis = _gram_schmidt(wide.copy(), goal, weights, negligible)
-    if np.isfinite([lower, upper]).any():
+    if bounds is not None:
+        lower, upper = bounds
 
         def within_bounds(rest: Array) -> Array:
             return ((-rest[..., points:] >= lower) & (-rest[..., points:] <= upper)).all(axis=-1)
@@ -48,12 +48,14 @@ def project(
         inside = within_bounds(rest)
         loss = np.where(inside, loss, np.inf)
         # The optimum lies inside some face of the box, and there are few faces: try them all.
-        choices = [[np.nan, *ends[np.isfinite(ends)]] for ends in np.array([lower, upper]).T]
+        choices = [[np.nan, *ends[np.isfinite(ends)]] for ends in bounds.T]
         for face in [] if inside.all() else np.array(list(product(*choices)))[1:]:
             on_face = wide.copy()
             on_face[~np.isnan(face)] = 0
             shifted = goal - np.tensordot(np.nan_to_num(face), wide, 1)
-            other_loss, other_rest, other_basis = _gram_schmidt(on_face, shifted, weights, negligible)
+            other_loss, other_rest, other_basis = _gram_schmidt(
+                on_face, shifted, weights, negligible
+            )
             better = ~inside & within_bounds(other_rest) & (other_loss < loss)
             loss = np.where(better, other_loss, loss)
             rest = np.where(better[..., None], other_rest, rest)
@@ -65,11 +67,12 @@ def _gram_schmidt(
     columns: Array, target: Array, weights: Array, negligible: Array
 ) -> tuple[Array, Array, Array]:
     """Modified Gram-Schmidt, in place. LAPACK would take the small problems one at a time."""
-    n = len(weights)
+    n, negligible = len(weights), negligible + SMALLEST
     for k, column in enumerate(columns):
         norm = np.sqrt(np.square(column[..., :n]) @ weights)
-        fade = np.sqrt(1 + ((negligible[k] + SMALLEST) / norm) ** 8)
-        column /= ((norm + 1e-300) * fade)[..., None]
+        column /= ((norm + 1e-300) * np.hypot(1, np.square(np.square(negligible[k] / norm))))[
+            ..., None
+        ]
         weighted = column[..., :n] * weights
         if k + 1 < len(columns):
             columns[k + 1 :] -= np.vecdot(columns[k + 1 :, ..., :n], weighted)[..., None] * column

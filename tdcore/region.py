@@ -39,7 +39,7 @@ class Region:
         reach = ((self._ends - self._origin) / self._scale).clip(-FAR, FAR)
         self.lower, self.upper = np.arcsinh(reach)
         # Even in the angle, a grid covers an infinite range and is still fine near the origin.
-        axes = [np.arcsinh(np.tan(np.linspace(*ends, levels))) for ends in np.arctan(reach).T]
+        axes = [np.arcsinh(np.tan(np.linspace(a, b, levels))) for a, b in np.arctan(reach).T]
         for axis, lower, upper in zip(axes, self.lower, self.upper, strict=True):
             axis[[0, -1]] = lower, upper
         self.scan, neighbours = lattice([np.arange(len(self.rows)), *axes])
@@ -55,16 +55,22 @@ class Region:
         return rows.T
 
     def _find_scale(self, i: int, loss: Callable[[Array], float]) -> float:
-        """The range's width, unless the `loss` of an even design changes over far less than that."""
+        """The range's width, unless the `loss` of an even design changes over far less."""
         lower, upper = self._ends[:, i] - self._origin[i]
         width = upper - lower
-        steps = np.r_[0, width * np.logspace(-8, -1.5, 14) if width < np.inf else np.logspace(-20, 20, 81)]
+        steps = np.r_[
+            0, width * np.logspace(-8, -1.5, 14) if width < np.inf else np.logspace(-20, 20, 81)
+        ]
         theta = np.tile(self.rows[0, :, None], len(steps))
         theta[self.ranged[i]] += steps if upper >= -lower else -steps
         # One value at a time: the model need not be defined far beyond its scale.
         losses = map(loss, theta.T)
         first = next(losses)
-        changed = (step for step, value in zip(steps[1:], losses, strict=True) if not first / 2 <= value <= 2 * first)
+        changed = (
+            step
+            for step, value in zip(steps[1:], losses, strict=True)
+            if not first / 2 <= value <= 2 * first
+        )
         return float(next(changed, width if width < np.inf else 1.0))
 
 

@@ -32,7 +32,10 @@ class Rival:
         self._probes = space.spread
         if space.continuous and space.factors == 1:
             self._probes = np.vstack([space.spread, space.grid[[5, 9, 12, -6, -10, -13]]])
-        self.linear = self._find_linear(trials)
+        bounded = np.isfinite(self._bounds).any(axis=0)
+        self.linear = self._find_linear(trials, bounded)
+        self._one_term_each = PROBE * np.eye(len(self.linear) + 1)
+        self._linear_bounds = self._bounds[:, self.linear] if bounded[self.linear].any() else None
         self.searched = [i for i in range(len(bounds)) if i not in self.linear]
         self.lower, self.upper = self._bounds[:, self.searched]
         if self.searched:
@@ -53,7 +56,7 @@ class Rival:
         if self.searched:
             sizes = np.sqrt(np.square(columns[..., : len(weights)]) @ weights)
             negligible = (sizes.T * negligible).T
-        return project(columns, truth - offset, weights, negligible, *self._bounds[:, self.linear])
+        return project(columns, truth - offset, weights, negligible, self._linear_bounds)
 
     def unit_at(self, searched: Array) -> Array:
         """For each searched parameter, a change that alters the curve by about its own size."""
@@ -63,8 +66,7 @@ class Rival:
         return unit
 
     def _terms(self, points: Array, searched: Array) -> tuple[Array, Array]:
-        count = len(self.linear)
-        probes = (PROBE * np.eye(count + 1)).reshape(count + 1, -1, *[1] * (searched.ndim - 1))
+        probes = self._one_term_each.reshape(*self._one_term_each.shape, *[1] * (searched.ndim - 1))
         parameters: list[Any] = [0.0] * len(self.curve.model.parameters)
         for i, index in enumerate(self.searched):
             parameters[index] = searched[None, ..., i]
@@ -75,9 +77,8 @@ class Rival:
             values = values.reshape(*[1] * searched.ndim, -1)
         return values[0], (values[1:] - values[0]) / PROBE
 
-    def _find_linear(self, trials: Array) -> list[int]:
+    def _find_linear(self, trials: Array, bounded: Array) -> list[int]:
         model = self.curve.model
-        bounded = np.isfinite(self._bounds).any(axis=0)
         free = [i for i, name in enumerate(model.parameters) if name not in model.bounds]
         linear = free if free and self._is_linear(free, trials) else []
         for i in free + [i for i in range(len(trials)) if i not in free]:
@@ -110,7 +111,9 @@ class Rival:
         def sums_to(total: Array, parts: Array) -> bool:
             error = np.abs(parts.sum(axis=0) - total).max(axis=1)
             defined = np.isfinite(error)
-            return defined.any() and (error <= 1e-11 * np.abs(parts).max(axis=(0, 2)))[defined].all()
+            return (
+                defined.any() and (error <= 1e-11 * np.abs(parts).max(axis=(0, 2)))[defined].all()
+            )
 
         # Values outside the bounds, and huge ones, are tried only once modest ones have passed.
         modest = trials[chosen]
@@ -135,14 +138,14 @@ class Rival:
             columns = np.nan_to_num(columns / np.abs(columns).max(axis=1, keepdims=True))
         sizes = np.linalg.norm(columns, axis=1)
         added = np.zeros_like(sizes)
-        diagonal = np.abs(np.linalg.qr(columns, mode="r").diagonal(axis1=1, axis2=2))
+        diagonal = np.abs(np.linalg.qr(columns).R.diagonal(axis1=1, axis2=2))
         added[:, : diagonal.shape[1]] = diagonal
         thresholds = np.maximum(1e-7 * added, 1e-14 * sizes)
         return np.nan_to_num(thresholds / sizes if self.searched else thresholds).max(axis=0)
 
     def _lay_out_scan(self) -> None:
         size = len(self.searched)
-        ladders = [_ladder(*ends, self.curve.space) for ends in self._bounds.T[self.searched]]
+        ladders = [_ladder(a, b, self.curve.space) for a, b in self._bounds.T[self.searched]]
         axes = [_first_guesses(ladder, self.curve.space) for ladder in ladders]
         self._units: list[Any] = [None] * size
         # Each axis is measured at typical values of the others, so several need a second pass.
@@ -161,7 +164,7 @@ class Rival:
                 values = np.r_[values, ends[0] + np.ptp(ends) * np.linspace(0.03, 0.97, 16)]
             rows = np.tile([axis[len(axis) // 2] for axis in axes], (len(values), 1))
             rows[:, i] = values
-            # Wide bounds may overflow, harmlessly. Any other gap in the rival is the user's to mend.
+            # Wide bounds may overflow, harmlessly. Any other gap is the user's to mend.
             trimmed = (values < axis[0]) | (values > axis[-1])
             if trimmed.any() and self.curve.overflows(self._typical(rows[trimmed])):
                 rows = rows[~trimmed]
@@ -174,10 +177,12 @@ class Rival:
     def _measure_axis(self, rows: Array, ladder: Array) -> tuple[Array, tuple[Array, Array]]:
         """Scan nodes for one parameter, and its unit as a table to interpolate."""
         offset, columns = self._terms(self._probes, rows)
-        ones, unbounded = np.ones(len(self._probes)), np.full(len(columns), np.inf)
+        ones = np.ones(len(self._probes))
         sizes = np.sqrt(np.square(columns) @ ones)
-        span = project(columns, offset, ones, 1e-7 * sizes, -unbounded, unbounded)
-        shapes = np.concatenate([span.basis, [span.residual / np.sqrt(span.loss + 1e-300)[..., None]]])
+        span = project(columns, offset, ones, 1e-7 * sizes)
+        shapes = np.concatenate(
+            [span.basis, [span.residual / np.sqrt(span.loss + 1e-300)[..., None]]]
+        )
         shapes[-1] *= (span.loss > 1e-18 * (np.square(offset) @ ones))[..., None]
         defined = np.isfinite(span.loss + sizes.sum(axis=0))
         # The model may be singular at a bound, or overflow on the way to infinity.

@@ -44,7 +44,7 @@ def solve(
     """
     safe, start = _starting_positions(game, near)
     climb = _Climb(game, tol, max_iter, safe, progress)
-    position = climb.run(start, tol**2 if game.is_convex else tol / 1000)
+    position = climb.run(start, tol**2 if game.is_convex else tol / 10)
     if climb.best.gap > tol:
         # At a singular design the best fits form a continuum and the model has no curvature.
         # A fading background picks the fit that certifies the design.
@@ -53,7 +53,9 @@ def solve(
             if climb.steps_left <= 0 or (climb.best.gap <= tol and background < tol * 1e-3):
                 break
             smoothed = replace(game, background=background)
-            position = climb.run(smoothed.play(position.points, position.weights, position.reply), 0)
+            position = climb.run(
+                smoothed.play(position.points, position.weights, position.reply), 0
+            )
     return climb.tidied()
 
 
@@ -138,7 +140,7 @@ class _Climb:
             if polishing and step.gain < 1e-15 * position.value:
                 return highest
             # Near the optimum a full step may lose a little by breaking a tie between cuts, and
-            # the next one wins it back. So it need only beat the worst of the last few values.
+            # the next one wins it back. So it need only beat the worst of the recent values.
             moved = self._line_search(step, max(min(recent[-3:]), position.value - 2 * step.gain))
             if moved is None and not polishing:
                 moved = self._line_search(propose(position, peaks, slide=False), position.value)

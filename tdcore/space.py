@@ -34,7 +34,9 @@ class Space:
                 "the search over x is too coarse to certify a design"
             )
         if not np.isfinite([self.lower, self.upper]).all():
-            raise ValueError("the space must be bounded: an optimal design need not exist otherwise")
+            raise ValueError(
+                "the space must be bounded: an optimal design need not exist otherwise"
+            )
         self.width = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
         grid, neighbours, spread = _unit_box(self.factors)
         if settings is None:

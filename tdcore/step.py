@@ -96,7 +96,7 @@ def _sliders(position: Position, peaks: Peaks, slide: bool) -> tuple[Array, Arra
     if not free.any():
         return free, covered
     curvature, axes = eigen(peaks.hessian_at_support, free)
-    slope = np.vecdot(axes, (peaks.gradient_at_support * free)[:, :, None], axis=1)
+    slope = np.vecdot(axes.mT, (peaks.gradient_at_support * free)[:, None])
     newton = np.vecdot(axes, np.where(curvature < 0, -slope / curvature, 0)[:, None])
     confirmed = np.abs(newton - to_peak).max(axis=1) <= distance / 2 + 1e-7
     confirmed &= (curvature < 0).sum(axis=1) == free.sum(axis=1)
@@ -130,7 +130,9 @@ def _expand(
     shifts[np.arange(len(point)), factor] = STEP * unit
     beside = np.vstack([points[point] + shifts, points[point] - shifts])
     space = reply.game.space
-    nodes = np.vstack([measure, points[len(position.points) :], beside.clip(space.lower, space.upper)])
+    nodes = np.vstack(
+        [measure, points[len(position.points) :], beside.clip(space.lower, space.upper)]
+    )
     skip, n, m = len(measure) - len(position.points), len(points), len(point)
 
     def in_variables(values: Array) -> Array:
@@ -205,7 +207,9 @@ def _maximin(
     return change[:size], change[-1], on_limits > 0, Reply(game, fits, emphasis / emphasis.sum())
 
 
-def _quadratic_programme(slope: Array, curvature: Array, rows: Array, slack: Array) -> tuple[Array, Array]:
+def _quadratic_programme(
+    slope: Array, curvature: Array, rows: Array, slack: Array
+) -> tuple[Array, Array]:
     """Maximise ``slope @ d - d @ curvature @ d / 2`` with ``rows @ d <= slack``; d and multipliers.
 
     A change of variables makes it a least-distance problem, whose dual is non-negative least

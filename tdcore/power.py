@@ -1,0 +1,157 @@
+"""The power of the F-test between nested linear models: exact, and by simulation."""
+
+from bisect import bisect_left
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+from scipy.linalg import orth
+
+from .arrays import Array, batches, finite, whole_number
+from .design import MAX_RUNS, Allocation, Design
+from .model import Model, check_names
+
+__all__ = ["FTest"]
+
+MAX_SIMULATED_RUNS = 100_000
+
+
+class FTest:
+    """The test, at this `level`, of the `reduced` model against the `full` one that contains it.
+
+    Both models are linear in their parameters. In the methods, `theta` gives the full model's true
+    parameters; arrays in it broadcast, and give an array of powers.
+
+    Examples
+    --------
+    >>> test = FTest(Model(lambda x, a, b: a + b * x), Model(lambda x, a: a))
+    >>> groups, theta = Design([0, 1]), {"a": 0, "b": 1}
+    >>> round(test.power(groups.round(20), theta, sigma=1), 3)
+    0.562
+    >>> test.sample_size(groups, theta, sigma=1, power=0.8)
+    34
+    """
+
+    def __init__(self, full: Model, reduced: Model, level: float = 0.05) -> None:
+        if not (isinstance(full, Model) and isinstance(reduced, Model)):
+            raise TypeError("full and reduced must be Models: wrap each function in td.Model(...)")
+        if not 0 < level < 1:
+            raise ValueError(f"the level must be between 0 and 1, not {level}")
+        self.full, self.reduced, self.level = full, reduced, level
+
+    def power(self, allocation: Allocation, theta: Mapping[str, ArrayLike], sigma: float) -> Any:
+        """The exact power under normal errors of standard deviation `sigma`."""
+        if not 0 < sigma < np.inf:
+            raise ValueError(f"sigma must be positive and finite, not {sigma}")
+        _, _, signal, degrees = self._decompose(allocation, theta)
+        noncentrality = np.square(signal / sigma).sum(axis=-1)
+        # Beyond these limits the power is the level or 1, and SciPy's series are unreliable.
+        power = stats.ncf.sf(
+            stats.f.isf(self.level, *degrees), *degrees, noncentrality.clip(1e-14, 1e9)
+        )
+        return power if np.ndim(power) else float(power)
+
+    def sample_size(
+        self, design: Design, theta: Mapping[str, float], sigma: float, power: float
+    ) -> int:
+        """The smallest n for which ``design.round(n)`` reaches this `power`."""
+        if not self.level < power < 1:
+            raise ValueError(f"the power must be between the level and 1, not {power}")
+        if any(np.ndim(value) for value in theta.values()):
+            raise ValueError("a sample size needs one number for each parameter")
+        rank = _span(_columns(self.full, design.points)).shape[1]
+        # Efficient rounding only adds runs as n grows, so the power never falls.
+        sizes = range(max(len(design.points), rank + 1), MAX_RUNS + 1)
+        index = bisect_left(sizes, power, key=lambda n: self.power(design.round(n), theta, sigma))
+        if index == len(sizes):
+            raise ValueError(f"no n up to {MAX_RUNS:,} reaches that power: the reduced model fits")
+        return sizes[index]
+
+    def simulate(
+        self,
+        allocation: Allocation,
+        theta: Mapping[str, ArrayLike],
+        errors: Any,
+        *,
+        runs: int = 250_000,
+        seed: int = 0,
+    ) -> Any:
+        """The share of `runs` simulated experiments in which the test rejects.
+
+        `errors` is a frozen ``scipy.stats`` distribution, or a function ``errors(rng, shape)``
+        that returns one row for each experiment, with its observations sorted by point.
+        All values of `theta` share the same errors.
+        """
+        runs = whole_number(runs, "runs", 1, 10**9)
+        fitted, tested, signal, degrees = self._decompose(allocation, theta)
+        counts = allocation.counts
+        n = whole_number(counts.sum(), "the number of observations", 1, MAX_SIMULATED_RUNS)
+        fitted, tested = (
+            np.repeat(q / np.sqrt(counts)[:, None], counts, axis=0) for q in (fitted, tested)
+        )
+        threshold = stats.f.isf(self.level, *degrees) * degrees[0] / degrees[1]
+        rng, rejections = np.random.default_rng(seed), np.zeros(signal.shape[:-1])
+        for rows in batches(runs, n + signal.size):
+            shape = (len(range(runs)[rows]), n)
+            noise = (
+                errors.rvs(shape, random_state=rng)
+                if hasattr(errors, "rvs")
+                else errors(rng, shape)
+            )
+            if np.shape(noise) != shape or not np.isfinite(noise).all():
+                raise ValueError(
+                    f"errors must return finite numbers in the shape asked for, {shape}"
+                )
+            residual = noise - (noise @ fitted) @ fitted.T
+            explained = signal[..., None] + tested.T @ noise.T
+            rejected = np.square(explained).sum(axis=-2) > threshold * np.vecdot(residual, residual)
+            rejections += rejected.sum(axis=-1)
+        return rejections / runs if rejections.ndim else float(rejections / runs)
+
+    def _decompose(
+        self, allocation: Allocation, theta: Mapping[str, ArrayLike]
+    ) -> tuple[Array, Array, Array, tuple[int, int]]:
+        """Bases of the full model and of its tested part, the mean in the latter, and the df."""
+        if not isinstance(allocation, Allocation):
+            raise TypeError("the test needs whole numbers of runs: pass design.round(n)")
+        check_names(theta, self.full.parameters, "theta")
+        root = np.sqrt(allocation.counts)[:, None]
+        full, reduced = (
+            root * _columns(model, allocation.points) for model in (self.full, self.reduced)
+        )
+        fitted, null = _span(full), _span(reduced)
+        if not np.allclose(fitted @ (fitted.T @ null), null, atol=1e-7):
+            raise ValueError("the models are not nested: the full one must contain the reduced one")
+        extra = fitted.shape[1] - null.shape[1]
+        spare = int(allocation.counts.sum()) - fitted.shape[1]
+        if extra < 1:
+            raise ValueError(
+                "the two models are the same on these points: there is nothing to test"
+            )
+        if spare < 1:
+            raise ValueError("there must be more runs than parameters, to estimate the variance")
+        tested = np.linalg.svd(fitted - null @ (null.T @ fitted), full_matrices=False)[0][:, :extra]
+        values = [finite(theta[name], f"the values of {name!r}") for name in self.full.parameters]
+        return (
+            fitted,
+            tested,
+            np.stack(np.broadcast_arrays(*values), axis=-1) @ full.T @ tested,
+            (extra, spare),
+        )
+
+
+def _columns(model: Model, points: Array) -> Array:
+    size = len(model.parameters)
+    trials = np.vstack([np.eye(size), -np.sqrt(np.arange(2, size + 2))])
+    with np.errstate(all="ignore"):
+        values = np.array([[model.function(x, *trial) for trial in trials] for x in points], float)
+    columns, tolerance = values[:, :-1], 1e-9 * np.abs(values).max()
+    if not (np.abs(columns @ trials[-1] - values[:, -1]) <= tolerance).all():
+        raise ValueError(f"the F-test needs {model} to be finite and linear in its parameters")
+    return columns
+
+
+def _span(columns: Array) -> Array:
+    return orth(columns / (np.linalg.norm(columns, axis=0) + 1e-300), rcond=1e-12)

@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+import tdcore as td
+from tdcore import linear
+
+CUBIC = [lambda x, i=i: x**i for i in range(4)]
+
+
+def test_schur_complement_inverts_a_block_of_the_inverse():
+    matrix = linear.information_matrix(td.Design([-1, -0.2, 0.4, 0.7, 1]), CUBIC)
+    np.testing.assert_allclose(
+        linear.schur_complement(matrix, 2) @ np.linalg.inv(matrix)[2:, 2:], np.eye(2), atol=1e-12
+    )
+
+
+def test_a_design_that_the_first_block_fits_exactly_has_no_information():
+    matrix = linear.information_matrix(td.Design([0.3, 0.9]), CUBIC)
+    np.testing.assert_allclose(linear.schur_complement(matrix, 1), 0, atol=1e-14)
+
+
+def test_s_must_leave_a_first_block():
+    with pytest.raises(ValueError, match="s must be"):
+        linear.schur_complement(np.eye(3), 3)

@@ -1,0 +1,125 @@
+"""Model functions as people write them, and the errors for those that cannot work."""
+
+import math
+
+import numpy as np
+import pytest
+from cases import CONSTANT, EMAX, LINE, MM, PARABOLA, PLANE, THETA, assert_design
+from scipy.integrate import odeint, solve_ivp
+
+import tdcore as td
+
+HYPERBOLA = td.Model(lambda x: 1 / (1 + x))
+
+
+@pytest.mark.parametrize(
+    "decay",
+    [
+        lambda x, k: math.exp(-k * x),
+        lambda x, k: np.exp(-k * x) if k > 0 else 1 + 0 * x,
+        lambda x, k: np.prod([np.exp(-k * x / 2), np.exp(-k * x / 2)]),
+        lambda x, k: np.exp(-5 * k * x / x.max()),
+        lambda x, k: odeint(lambda y, t: -k * y, 1, x, rtol=1e-10)[:, 0],
+        lambda x, k: solve_ivp(
+            lambda t, y: -k * y, (0, x[-1]), [1], t_eval=x, rtol=1e-8, atol=1e-10
+        ).y[0],
+    ],
+)
+def test_any_way_of_writing_the_rival_gives_the_same_design(decay):
+    bounds = {"k": (0, 3)}
+    plain = (
+        td.Problem(HYPERBOLA, td.Model(lambda x, k: np.exp(-k * x), bounds), (0, 5))
+        .local({})
+        .design
+    )
+    assert_design(
+        td.Problem(HYPERBOLA, td.Model(decay, bounds), (0, 5)).local({}),
+        plain.points,
+        plain.weights,
+    )
+
+
+def test_a_support_point_at_a_kink():
+    plateau = td.Model(lambda x, c: x if x < c else c)
+    result = td.Problem(plateau, LINE, (0, 1)).local({"c": 0.3712})
+    assert_design(result, [0, 0.3712, 1], [(1 - 0.3712) / 2, 0.5, 0.3712 / 2], atol=1e-6)
+
+
+def test_bounds_wide_enough_to_overflow():
+    results = [
+        td.Problem(
+            HYPERBOLA, td.Model(lambda x, a, c: a * np.exp(c * x), {"c": (-wide, wide)}), (0, 5)
+        ).local({})
+        for wide in (2, 1000)
+    ]
+    assert_design(results[0], results[1].design.points, results[1].design.weights)
+
+
+def local(true=EMAX, rival=MM, space=(1, 2), theta=THETA, **options):
+    return td.Problem(true, rival, space).local(theta, **options)
+
+
+def maximin(region):
+    return td.Problem(PARABOLA, CONSTANT, (-1, 1)).maximin(region)
+
+
+def comparison(space=(1, 2), weight=1):
+    return td.Comparison(td.Problem(EMAX, MM, space), THETA, weight)
+
+
+FIVE_RATES = td.Model(
+    lambda x, a, b, c, d, e: sum(np.exp(-k * x) for k in (a, b, c, d, e)),
+    dict.fromkeys("abcde", (0, 1)),
+)
+
+BAD_INPUT = {
+    "can equal the truth .e0 = 0": lambda: local(theta={**THETA, "e0": 0}),
+    "can equal the truth .a = 1": lambda: local(LINE, LINE, theta={"a": 1, "b": 2}),
+    "can equal the truth .e0 = 0,": lambda: td.Problem(EMAX, MM, (1, 2)).maximin(
+        {**THETA, "e0": (0, 1)}
+    ),
+    "true model is not finite at x = 1.2345.* pole": lambda: local(theta={**THETA, "k": -1.23456}),
+    "rival is not finite at x = 1.* pole": lambda: local(
+        rival=td.Model(MM.function, {"k": (-5, 5)})
+    ),
+    "true model is not finite at x = 0 ": lambda: local(
+        td.Model(lambda x: math.sin(x) / x), LINE, (0, 1), {}
+    ),
+    "rival is not finite at x = 0 ": lambda: local(
+        rival=td.Model(lambda x, a: a * np.sin(x) / x), space=(0, 1)
+    ),
+    "rival is not finite at x = 1 ": lambda: local(
+        rival=td.Model(lambda x, c: np.log(x - c), {"c": (0, 5)})
+    ),
+    "math domain error": lambda: local(td.Model(lambda x: math.log(x)), LINE, (-1, 1), {}),
+    "'k' is not linear": lambda: local(rival=td.Model(MM.function)),
+    "'c' is not linear": lambda: local(rival=td.Model(lambda x, c: np.exp(c * x)), space=(0, 1e-8)),
+    "unknown parameter 'K', missing parameter 'k'": lambda: local(theta={"e0": 1, "v": 1, "K": 1}),
+    "unknown parameter 'q' in bounds": lambda: td.Model(MM.function, {"q": (0, 1)}),
+    "unknown parameter 'c'": lambda: maximin({"b": 1, "c": 2}),
+    "name x and each parameter": lambda: td.Model(lambda x, *p: x),
+    "one real number": lambda: local(td.Model(lambda x: [x, x]), theta={}),
+    "rival fails at x": lambda: local(rival=PLANE),
+    "'k' must be one number": lambda: local(theta={**THETA, "k": (1, 2)}),
+    "space is reversed": lambda: local(space=(2, 1)),
+    "space is empty": lambda: local(space=(1, 1)),
+    "must be bounded": lambda: local(space=(1, np.inf)),
+    "ambiguous": lambda: local(space=[1, 2]),
+    "5 factors; the limit is 4": lambda: local(space=[(0, 1)] * 5),
+    "5 nonlinear parameters; the limit": lambda: local(rival=FIVE_RATES),
+    "'k' is reversed": lambda: td.Model(MM.function, {"k": (1, 0)}),
+    "'b' is reversed": lambda: maximin({"b": (1, -1)}),
+    "region is empty": lambda: maximin([]),
+    "tol must be": lambda: local(tol=0),
+    "x = 3 is not in the space": lambda: local().criterion(td.Design([1, 3])),
+    "same space": lambda: td.compound([comparison(), comparison((1, 3))]),
+    "not negative": lambda: comparison(weight=-1),
+    "at least one comparison": lambda: td.compound([]),
+    "must be equal": lambda: td.compound([comparison(), comparison(weight=2)], maximin=True),
+}
+
+
+@pytest.mark.parametrize("cause", BAD_INPUT)
+def test_bad_input_names_the_cause(cause):
+    with pytest.raises(ValueError, match=cause):
+        BAD_INPUT[cause]()

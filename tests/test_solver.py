@@ -1,0 +1,176 @@
+"""Optimal designs that are known by another route."""
+
+import numpy as np
+import pytest
+from benchmarks.problems import PROBLEMS
+from cases import CONSTANT, EMAX, LINE, MM, PARABOLA, PLANE, POLE_FREE_MM, THETA, assert_design
+from scipy.optimize import least_squares, linprog
+
+import tdcore as td
+
+QUADRATIC = td.Problem(PARABOLA, CONSTANT, (-1, 1))
+
+
+@pytest.mark.parametrize(
+    "name, rodd_value",
+    [
+        ("emax", 1.43677e-5),
+        ("richards", 7.92581e-4),
+        ("weibull", 3.86259e-3),
+        ("weibull25", 3.76701e-3),
+        ("dose", 19172.1),
+        ("dose246", 20857.5),
+    ],
+)
+def test_optima_agree_with_rodd(name, rodd_value):
+    result = PROBLEMS[name]()
+    assert result.converged and result.value == pytest.approx(rodd_value, rel=5e-6)
+
+
+def test_two_best_fits_give_a_four_point_design():
+    result = td.Problem(EMAX, POLE_FREE_MM, (1, 2)).local({"e0": -0.25, "v": 1, "k": 4.5})
+    assert_design(result, [1, 1.043, 1.966, 2], [0.201, 0.290, 0.104, 0.404], atol=6e-4)
+    assert len(result.fits) == 2
+
+
+@pytest.mark.parametrize("m", [2, 5, 12])
+def test_chebyshev_extrema(m):
+    lower = td.Model.linear({f"q{i}": lambda x, i=i: x**i for i in range(m)})
+    result = td.Problem(td.Model(lambda x: x**m), lower, (-1, 1)).local({})
+    weights = np.array([1, *[2] * (m - 1), 1]) / (2 * m)
+    assert_design(result, -np.cos(np.linspace(0, np.pi, m + 1)), weights)
+    assert result.value == pytest.approx(4.0 ** (1 - m))
+
+
+def test_singular_design_in_two_factors():
+    truth = td.Model(lambda x: x[0] ** 2 + x[1] ** 2 + x[0] * x[1])
+    result = td.Problem(truth, PLANE, [(-1, 1), (-1, 1)]).local({})
+    assert_design(result, [[-1, -1], [0, 0], [1, 1]], [0.25, 0.5, 0.25])
+    assert result.value == pytest.approx(9 / 4)
+
+
+def test_singular_design_without_symmetry_matches_a_linear_programme():
+    truth = td.Model(lambda x: np.exp(x[0] + 0.7 * x[1]) + 0.3 * x[1] ** 2)
+    result = td.Problem(truth, PLANE, [(-1, 1), (0, 2)]).local({})
+    x = np.array(np.meshgrid(np.linspace(-1, 1, 81), np.linspace(0, 2, 81))).reshape(2, -1)
+    columns, ones = np.c_[np.ones(x.shape[1]), x.T], np.ones((x.shape[1], 1))
+    limits = np.block([[columns, -ones], [-columns, -ones]]), np.r_[truth(x), -truth(x)]
+    deviation = linprog([0, 0, 0, 1], *limits, bounds=(None, None)).fun
+    assert result.converged and len(result.design.points) == 3
+    assert result.value == pytest.approx(deviation**2, rel=1e-3)
+
+
+def test_four_factors():
+    rival = td.Model(lambda x, c, a, b, d, e: c + a * x[0] + b * x[1] + d * x[2] + e * x[3])
+    truth = td.Model(lambda x: np.sum(x**2))
+    result = td.Problem(truth, rival, [(-1, 1)] * 4).local({})
+    assert result.converged and result.value == pytest.approx(4)
+
+
+def test_finite_spaces():
+    result = td.Problem(EMAX, LINE, [0, 10, 25, 50, 100, 150]).local({"e0": 0, "v": 1, "k": 25})
+    assert_design(result, [0, 50, 150], [1 / 3, 1 / 2, 1 / 6])
+    corners = [[0, 0], [0, 1], [1, 0], [1, 1]]
+    assert_design(
+        td.Problem(td.Model(lambda x: x[0] * x[1]), PLANE, corners).local({}), corners, [0.25] * 4
+    )
+
+
+def test_a_narrow_bump_between_the_starting_points():
+    bump = td.Model(lambda x: np.maximum(0, 1 - (100 * (x - 0.331)) ** 2) ** 2)
+    result = td.Problem(bump, CONSTANT, (0, 1)).local({})
+    assert result.converged and result.value == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("most", [1.7, 100])
+def test_bounds_on_a_linear_parameter(most):
+    rival = td.Model(MM.function, {"v": (0, most), "k": (0, 100)})
+    design = td.Design([1, 1.4, 2])
+    y = EMAX(design.points, **THETA)
+    reference = least_squares(
+        lambda p: rival.function(design.points, *p) - y, [1, 1], bounds=(0, [most, 100]), gtol=1e-14
+    )
+    problem = td.Problem(EMAX, rival, (1, 2))
+    assert problem.criterion(design, THETA) == pytest.approx(2 * reference.cost / 3, rel=1e-6)
+    assert list(problem.fit(design, THETA).values()) == pytest.approx(reference.x, abs=1e-5)
+    assert problem.local(THETA).converged
+
+
+@pytest.mark.parametrize(
+    "d, centre, value",
+    [(0.3, 0.455, None), (2, 3 / 8, 16 / 25), (np.inf, 10 * 5**0.5 - 22, 23 - 10 * 5**0.5)],
+)
+def test_maximin_over_a_range(d, centre, value):
+    result = QUADRATIC.maximin({"b": (-d, d)})
+    assert_design(result, [-1, 0, 1], [(1 - centre) / 2, centre, (1 - centre) / 2])
+    assert value is None or result.value == pytest.approx(value)
+    assert result.criterion(result.design) == pytest.approx(result.value)
+    twin = QUADRATIC.bayes(result.least_favourable, standardized=True)
+    assert twin.value == pytest.approx(result.value, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "region",
+    [
+        {"b": {-0.5, 0.5}},
+        {"b": [-0.5, 0, 0.5]},
+        [{"b": -0.5}, {"b": 0.5}],
+        td.Prior({"b": [-0.5, 0.5]}),
+    ],
+)
+def test_maximin_over_a_finite_set(region):
+    assert_design(QUADRATIC.maximin(region), [-1, 0, 1], [5 / 16, 3 / 8, 5 / 16])
+
+
+def test_nonlinear_maximin_holds_on_a_finer_scan():
+    problem = td.Problem(EMAX, POLE_FREE_MM, (1, 2))
+    result = problem.maximin({"e0": -0.25, "v": 1, "k": (2, 6)})
+    scan = [
+        problem.efficiency(result.design, {"e0": -0.25, "v": 1, "k": k})
+        for k in np.linspace(2, 6, 51)
+    ]
+    assert result.efficiency_bound >= 1 - 1e-3
+    assert result.value - 1e-4 <= min(scan) <= result.value + 0.01
+
+
+def test_compound_is_the_weighted_sum_and_maximin_levels_the_efficiencies():
+    pairs = [(td.Problem(EMAX, rival, (1, 2)), THETA) for rival in (MM, LINE, CONSTANT)]
+    weights = [300, 20, 1]
+    summed = td.compound(
+        [td.Comparison(*pair, weight=w) for pair, w in zip(pairs, weights, strict=True)]
+    )
+    parts = [problem.criterion(summed.design, theta) for problem, theta in pairs]
+    assert summed.converged and summed.value == pytest.approx(np.dot(weights, parts))
+    comparisons = [td.Comparison(*pair) for pair in pairs]
+    for options, combine in (({"maximin": True}, min), ({"standardized": True}, sum)):
+        result = td.compound(comparisons, **options)
+        efficiencies = [problem.efficiency(result.design, theta) for problem, theta in pairs]
+        assert result.converged and result.value == pytest.approx(combine(efficiencies))
+
+
+def test_maximin_of_bayesian_comparisons():
+    priors = [td.Prior({"b": [0.1, 0.9]}), td.Prior({"b": [-3, -0.2]})]
+    result = td.compound([td.Comparison(QUADRATIC, prior) for prior in priors], maximin=True)
+    efficiencies = [QUADRATIC.efficiency(result.design, prior) for prior in priors]
+    assert result.converged and efficiencies == pytest.approx([result.value] * 2)
+
+
+@pytest.mark.parametrize(
+    "solve, argument",
+    [(td.Problem(EMAX, MM, (1, 2)).local, THETA), (QUADRATIC.maximin, {"b": (-9, 9)})],
+)
+def test_running_out_of_iterations_warns_and_keeps_true_bounds(solve, argument):
+    best = solve(argument)
+    with pytest.warns(td.ConvergenceWarning, match="not converged") as caught:
+        early = solve(argument, max_iter=1)
+    assert caught[0].filename == __file__
+    assert not early.converged and "NOT CONVERGED" in repr(early)
+    assert early.value <= best.value <= early.upper_bound
+    assert early.value == pytest.approx(best.criterion(early.design))
+
+
+def test_progress_is_silent_unless_asked_for(capsys):
+    QUADRATIC.maximin({"b": (-0.2, 0.2)})
+    assert capsys.readouterr().err == ""
+    QUADRATIC.maximin({"b": (-0.2, 0.2)}, progress=True)
+    assert "tdcore:" in capsys.readouterr().err
