@@ -158,7 +158,8 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
         progress.gap(gaps[-1])
         polished = sum(gap < tol for gap in gaps) > MAX_POLISH_ROUNDS
         stalled = min(gaps[-4:]) > 0.8 * min(gaps[:-4]) and (min(gaps) < tol or len(gaps) > 60)
-        if gaps[-1] <= landscape.tol or polished or stalled or not rounds_left:
+        no_news = values[0] >= position.value * (1 - landscape.tol)
+        if no_news or polished or stalled or not rounds_left:
             expected = values[0]
             suspects, values = landscape.worst_cases(*design, np.vstack([suspects, active]))
             # An unconverged local optimum would flatter the efficiency.

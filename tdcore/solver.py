@@ -45,6 +45,8 @@ def solve(
     safe, start = _starting_positions(game, near)
     climb = _Climb(game, tol, max_iter, safe, progress)
     position = climb.run(start, tol**2 if game.is_convex else tol / 10)
+    if climb.best.gap > 1e-3 and near and climb.steps_left > 0:
+        return solve(game, tol, max_iter, None, progress)
     if climb.best.gap > tol:
         # At a singular design the best fits form a continuum and the model has no curvature.
         # A fading background picks the fit that certifies the design.
@@ -140,10 +142,15 @@ class _Climb:
             if polishing and step.gain < 1e-15 * position.value:
                 return highest
             # Near the optimum a full step may lose a little by breaking a tie between cuts, and
-            # the next one wins it back. So it need only beat the worst of the recent values.
+            # the next one wins it back. So it need only beat the worst recent value.
             moved = self._line_search(step, max(min(recent[-3:]), position.value - 2 * step.gain))
             if moved is None and not polishing:
                 moved = self._line_search(propose(position, peaks, slide=False), position.value)
+            if moved is None and gap > 0.01:
+                # Beside a spike of the fit the peak is no use: the rival just widens the spike.
+                points = np.vstack([position.points, self.game.space.spread])
+                plain = peaks._replace(points=points, heights=position.reply.sensitivity(points))
+                moved = self._line_search(propose(position, plain, slide=False), position.value)
             if moved is None:
                 return highest
             position = moved
