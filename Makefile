@@ -18,7 +18,7 @@ test: $(INSTALLED)
 	$(BIN)/pytest --ignore tests/site
 	$(BIN)/pytest --nbval --nbval-current-env $(NOTEBOOKS)
 
-test-site: book handouts
+test-site: book
 	$(BIN)/pytest tests/site
 
 lab: $(INSTALLED)

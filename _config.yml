@@ -29,6 +29,8 @@ sphinx:
     - sphinx-mathjax-offline
   local_extensions:
     checks: book/_ext
+    explorers: book/_ext
+    publishing: book/_ext
   config:
     bibtex_reference_style: author_year
     html_static_path: [book/_static]

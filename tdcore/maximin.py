@@ -11,10 +11,11 @@ from .fit import Contest
 from .game import Game, Position, Reply
 from .progress import SILENT, Progress
 from .region import Region
-from .solver import Solution, pool, solve
+from .solver import TOL, Solution, pool, solve
 from .space import local_minima
 
-MAX_DESCENTS = 12
+MAX_DESCENTS = 20
+FIRST_STEP = 0.01
 MAX_POLISH_ROUNDS = 25
 
 
@@ -35,7 +36,7 @@ class Landscape:
                     nearest = np.abs(self._visited - spot).sum(axis=1).argmin()
                     near = self._optima[tuple(self._visited[nearest])].position
                 game = Game.summed(self.contest(self.region.theta(spot[None])))
-                self._optima[tuple(spot)] = solve(game, near=near)
+                self._optima[tuple(spot)] = solve(game, max(self.tol, TOL), near=near)
                 self._visited = np.vstack([self._visited, spot])
         return [self._optima[tuple(spot)] for spot in spots]
 
@@ -44,37 +45,55 @@ class Landscape:
         contest = replace(self.contest(self.region.theta(spots)), weight=1 / best)
         return Game([contest], np.arange(len(spots)))
 
-    def worst_cases(self, points: Array, weights: Array, suspects: Array) -> tuple[Array, Array]:
-        """Local minima of the efficiency, from the `suspects` and from the region's grid."""
+    def worst_cases(
+        self, points: Array, weights: Array, suspects: Array, tried: set[int]
+    ) -> tuple[Array, Array]:
+        """Local minima of the efficiency, from the `suspects` and from grid nodes not yet `tried`."""
         scan = self.region.scan
         values = self.game(scan).play(points, weights).totals
-        lows = np.flatnonzero(local_minima(values, self.region.neighbours))
-        lows = lows[np.argsort(values[lows])[:MAX_DESCENTS]]
-        lows = lows[values[lows] <= 2 * values.min()]
-        return self.descend(points, weights, np.unique(np.vstack([suspects, scan[lows]]), axis=0))
+        neighbours = self.region.neighbours
+        # A narrow valley that runs across the grid shows as a dip along one axis only.
+        dips = local_minima(values, neighbours).astype(int)
+        for axis in range(len(self.region.ranged)):
+            dips += local_minima(values, neighbours[:, 2 * axis + 1 : 2 * axis + 3]) & (
+                values < 1.1 * values.min()
+            )
+        lows = np.flatnonzero(dips * (values <= 2 * values.min()))
+        lows = lows[np.lexsort((values[lows], -dips[lows]))[:MAX_DESCENTS]]
+        fresh = [node for node in lows if node not in tried or values[node] == values.min()]
+        tried.update(fresh)
+        return self.descend(points, weights, np.unique(np.vstack([suspects, scan[fresh]]), axis=0))
 
     def descend(self, points: Array, weights: Array, starts: Array) -> tuple[Array, Array]:
         """The distinct local minima below `starts` and their efficiencies, lowest first."""
         spots = starts.copy()
         for spot in spots if self.region.ranged else []:
-            spot[1:] = minimize(
-                self._log_efficiency,
-                spot[1:],
-                args=(spot[0], points, weights),
-                jac=True,
-                method="L-BFGS-B",
-                bounds=np.c_[self.region.lower, self.region.upper],
-                options={
-                    "ftol": self.tol / 100,
-                    "gtol": np.sqrt(self.tol) / 30,
-                    "maxfun": 40,
-                    "maxls": 6,
-                },
-            ).x
+            spot[1:] = self._descend_from(spot, points, weights)
         values = self.game(spots).play(points, weights).totals
         spots, values = spots[np.argsort(values)], np.sort(values)
         repeated = np.tril(np.abs(spots[:, None] - spots).max(axis=2) < 1e-3, -1).any(axis=1)
         return spots[~repeated], values[~repeated]
+
+    def _descend_from(self, spot: Array, points: Array, weights: Array) -> Array:
+        # L-BFGS-B's first step is the gradient itself. These units keep it inside the valley.
+        steepness = np.abs(self._log_efficiency(spot[1:], spot[0], points, weights)[1]).max()
+        unit = np.sqrt(FIRST_STEP / max(steepness, FIRST_STEP))
+
+        def objective(shift: Array) -> tuple[float, Array]:
+            value, slope = self._log_efficiency(place(shift), spot[0], points, weights)
+            return value, unit * slope
+
+        def place(shift: Array) -> Array:
+            return (spot[1:] + unit * shift).clip(self.region.lower, self.region.upper)
+
+        room = (np.c_[self.region.lower, self.region.upper] - spot[1:, None]) / unit
+        options = {
+            "ftol": self.tol / 30,
+            "gtol": unit * np.sqrt(self.tol) / 10,
+            "maxfun": 40,
+            "maxls": 8,
+        }
+        return place(minimize(objective, 0 * spot[1:], jac=True, bounds=room, options=options).x)
 
     def _log_efficiency(
         self, at: Array, row: float, points: Array, weights: Array
@@ -129,6 +148,7 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
     on_scan = landscape.game(scan)
     spots = suspects = scan[np.unique(np.linspace(0, len(scan) - 1, 9).astype(int))]
     best, position, gaps = None, None, [np.inf] * 4
+    tried: set[int] = set()
     for rounds_left in reversed(range(max_iter)):
         solution = solve(landscape.game(spots), min(tol, 1e-6), max_iter, position)
         position, design = solution.position, (solution.position.points, solution.position.weights)
@@ -152,6 +172,7 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
             spots = np.unique(np.vstack([spots, scan[lowest]]), axis=0)
             progress.gap(1 - values.min() / best.upper_bound)
             suspects = scan[:0]
+            tried.clear()
             continue
         suspects, values = landscape.descend(*design, suspects if len(suspects) else active)
         gaps.append(1 - values[0] / best.upper_bound)
@@ -161,7 +182,7 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
         no_news = values[0] >= position.value * (1 - landscape.tol)
         if no_news or polished or stalled or not rounds_left:
             expected = values[0]
-            suspects, values = landscape.worst_cases(*design, np.vstack([suspects, active]))
+            suspects, values = landscape.worst_cases(*design, np.vstack([suspects, active]), tried)
             # An unconverged local optimum would flatter the efficiency.
             value = min(values[0], position.value) * (
                 1 - max(s.gap for s in landscape.optima(suspects))
@@ -172,5 +193,6 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
                 break
             gaps = [np.inf] * 4
         spots = np.unique(np.vstack([spots, suspects[values < position.value]]), axis=0)
+        suspects = suspects[values < 1.1 * position.value]
     assert best is not None
     return replace(best, upper_bound=max(best.upper_bound, best.value))

@@ -128,7 +128,7 @@ class Problem:
         prior = Prior(dict(zip(self.true.parameters, parsed.theta(spots), strict=True)), masses)
 
         def worst(points: Array, weights: Array) -> float:
-            return float(landscape.worst_cases(points, weights, spots)[1][0])
+            return float(landscape.worst_cases(points, weights, spots, set())[1][0])
 
         return conclude(
             best.position, best.value, best.certificate, best.upper_bound, tol, prior, worst

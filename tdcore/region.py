@@ -50,7 +50,7 @@ class Region:
         rows = self.rows[spots[:, 0].round().astype(int)]
         values = (self._origin + self._scale * np.sinh(spots[:, 1:])).clip(*self._ends)
         for end, edge in zip(self._ends, (self.lower, self.upper), strict=True):
-            values = np.where((spots[:, 1:] == edge) & np.isfinite(end), end, values)
+            values = np.where((np.abs(spots[:, 1:] - edge) < 1e-14) & np.isfinite(end), end, values)
         rows[:, self.ranged] = values
         return rows.T
 

@@ -65,7 +65,12 @@ def _starting_positions(game: Game, near: Position | None) -> tuple[Position, Po
     """A design that surely tells the models apart (`near`, or an even one), and a promising one."""
     space = game.space
     floors = [contest.noise_floor() for contest in game.contests]
-    position = game.play(*((near.points, near.weights) if near else _even(space.spread)))
+    if near:
+        # From one local problem to the next, the mixture of fits carries over as well.
+        both_local = len(game.weight) == len(near.reply.game.weight) == 1
+        position = game.play(near.points, near.weights, near.reply if both_local else None)
+    else:
+        position = game.play(*_even(space.spread))
     for _ in range(100):
         heights = np.zeros(len(space.grid))
         for contest, fits, floor in zip(game.contests, position.reply.fits, floors, strict=True):

@@ -1,0 +1,42 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: The problem
+    numbered: 1
+    chapters:
+      - file: book/01-t-optimality
+      - file: book/02-emax
+  - caption: Robust designs for linear models
+    numbered: 1
+    chapters:
+      - file: book/03-bayesian
+      - file: book/04-maximin
+      - file: book/05-efficiency-bound
+  - caption: Polynomials, exactly
+    numbered: 1
+    chapters:
+      - file: book/06-canonical-moments
+      - file: book/07-polynomial-bayes
+      - file: book/08-polynomial-maximin
+      - file: book/09-quadratic-maximin
+      - file: book/10-quadratic-bayes
+  - caption: In practice
+    numbered: 1
+    chapters:
+      - file: book/11-emax-maximin
+      - file: book/12-power
+      - file: book/13-solver
+      - file: book/14-your-experiment
+  - caption: Reference
+    chapters:
+      - file: book/paper-checked
+      - file: book/notation
+      - file: book/instructors
+      - file: book/bibliography
+  - caption: The tdcore manual
+    chapters:
+      - file: book/manual/guide
+      - file: book/manual/api
+      - file: book/manual/limits
+      - file: book/manual/benchmarks
+      - file: book/manual/contributing

@@ -1,0 +1,89 @@
+import os
+import re
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from playwright.sync_api import expect
+
+ROOT = Path(__file__).parents[2]
+HTML = ROOT / "_build" / "html"
+PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
+CHAPTERS = [name for name in PAGES if re.match(r"book/\d", name)]
+EXPLORERS = ["book/02-emax", "book/07-polynomial-bayes", "book/09-quadratic-maximin"]
+
+PROSE = """() => {
+  const article = document.querySelector("article").cloneNode(true);
+  article.querySelectorAll("pre, code, script, mjx-container").forEach((node) => node.remove());
+  return article.textContent;
+}"""
+
+
+def visit(page, site, name):
+    page.goto(f"{site}{name}.html", wait_until="networkidle")
+    page.evaluate("window.MathJax?.startup?.promise")
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_page(page, site, name):
+    visit(page, site, name)
+    assert page.locator("mjx-merror, mjx-mtext[style*='red']").count() == 0
+    assert page.locator(".math:not(:has(mjx-container))").count() == 0
+    assert not re.findall(r"\$|\\[a-zA-Z(\[]|\{[a-z:]+\}`|```|\]\(", page.evaluate(PROSE))
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert page.evaluate("[...document.images].every((i) => i.naturalWidth && i.alt.length > 20)")
+
+    for link in set(page.evaluate("[...document.links].map((a) => a.href)")):
+        if link.startswith("http://127.0.0.1"):
+            assert link.startswith(site)
+            parts = urlsplit(link.removeprefix(site))
+            target = (HTML / unquote(parts.path)).read_text("utf-8")
+            assert not parts.fragment or f'id="{unquote(parts.fragment)}"' in target, link
+
+
+def test_the_root_leads_to_the_front_page(page, site):
+    page.goto(site)
+    expect(page.locator("article h1")).to_contain_text("Designs that tell models apart")
+
+
+@pytest.mark.parametrize("name", EXPLORERS)
+def test_each_slider_changes_its_picture_from_the_keyboard(page, site, name):
+    visit(page, site, name)
+    sliders, picture = page.locator(".explorer input").all(), page.locator(".explorer .panels")
+    assert sliders
+    for slider in sliders:
+        for key in ("ArrowRight", "End", "Home"):
+            before = picture.inner_html()
+            slider.press(key)
+            assert picture.inner_html() != before and "NaN" not in picture.inner_html()
+    assert page.url == f"{site}{name}.html"
+    images = page.evaluate("[...document.images].map((i) => i.src)")
+    files = [f"{name}.html", "_static/explorer.js", *(src.removeprefix(site) for src in images)]
+    assert sum((HTML / file).stat().st_size for file in files) < 2e6
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_a_solution_unfolds_and_the_notebook_can_be_downloaded(page, site, name):
+    visit(page, site, name)
+    solution = page.locator(".solution").first
+    assert solution.bounding_box()["height"] < 130
+    solution.locator(".toggle-button").click()
+    expect(solution).not_to_have_class(re.compile("toggle-hidden"))
+    page.wait_for_function("document.querySelector('.solution').offsetHeight > 160")
+    assert page.locator(f"a[href$='_sources/{name}.ipynb']").count() == 1
+
+
+def test_search_finds_the_chapter(page, site):
+    page.goto(f"{site}search.html?q=canonical+moments")
+    expect(page.locator("ul.search a[href*='06-canonical-moments']").first).to_be_visible()
+
+
+def test_source_and_binder_buttons_appear_only_with_a_repository(page, site):
+    visit(page, site, CHAPTERS[0])
+    repository = os.environ.get("GITHUB_REPOSITORY")
+    links = page.evaluate(
+        "[...document.querySelectorAll('.article-header-buttons a')].map((a) => a.href)"
+    )
+    outside = [link for link in links if not link.startswith(site)]
+    assert all(repository and repository in link for link in outside)
+    assert any("mybinder.org" in link for link in outside) == bool(repository)
