@@ -48,7 +48,7 @@ class Landscape:
     def worst_cases(
         self, points: Array, weights: Array, suspects: Array, tried: set[int]
     ) -> tuple[Array, Array]:
-        """Local minima of the efficiency, from the `suspects` and from grid nodes not yet `tried`."""
+        """Local minima of the efficiency, from `suspects` and from grid nodes not yet `tried`."""
         scan = self.region.scan
         values = self.game(scan).play(points, weights).totals
         neighbours = self.region.neighbours
@@ -60,7 +60,7 @@ class Landscape:
             )
         lows = np.flatnonzero(dips * (values <= 2 * values.min()))
         lows = lows[np.lexsort((values[lows], -dips[lows]))[:MAX_DESCENTS]]
-        fresh = [node for node in lows if node not in tried or values[node] == values.min()]
+        fresh = [node for node in lows.tolist() if node not in tried or values[node] == values.min()]
         tried.update(fresh)
         return self.descend(points, weights, np.unique(np.vstack([suspects, scan[fresh]]), axis=0))
 

@@ -152,7 +152,7 @@ class _Climb:
             if moved is None and not polishing:
                 moved = self._line_search(propose(position, peaks, slide=False), position.value)
             if moved is None and gap > 0.01:
-                # Beside a spike of the fit the peak is no use: the rival just widens the spike.
+                # Beside a spike of the fit the peak is no use: the rival would widen the spike.
                 points = np.vstack([position.points, self.game.space.spread])
                 plain = peaks._replace(points=points, heights=position.reply.sensitivity(points))
                 moved = self._line_search(propose(position, plain, slide=False), position.value)
