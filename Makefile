@@ -13,7 +13,7 @@ book: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check --exclude '*.ipynb' --exclude '*.md' .
+	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest --ignore tests/site
 	$(BIN)/pytest --nbval --nbval-current-env $(NOTEBOOKS)

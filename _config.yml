@@ -22,19 +22,32 @@ launch_buttons:
   colab_url: ""
 
 sphinx:
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
-    - sphinx_exercise
-    - sphinx-mathjax-offline
   local_extensions:
     checks: book/_ext
     explorers: book/_ext
     publishing: book/_ext
   config:
+    # Listed in full to leave out sphinx-thebe, which is unused and raises an error on every page.
+    extensions:
+      - myst_nb
+      - jupyter_book
+      - sphinx_book_theme
+      - sphinx_external_toc
+      - sphinx_togglebutton
+      - sphinx_copybutton
+      - sphinx_comments
+      - sphinxcontrib.bibtex
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx_exercise
+      - sphinx-mathjax-offline
+      - checks
+      - explorers
+      - publishing
     bibtex_reference_style: author_year
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_context: {default_mode: auto}
     nb_execution_raise_on_error: true
     nb_merge_streams: true
     autodoc_typehints: none

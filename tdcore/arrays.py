@@ -1,7 +1,7 @@
 """Array types, and the checks that every entry point applies to numbers from a user."""
 
 from collections.abc import Iterator
-from numbers import Integral
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -33,11 +33,11 @@ def finite(values: Any, what: str) -> Array:
 
 
 def whole_number(value: Any, what: str, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value).is_integer():
         raise ValueError(f"{what} must be a whole number, not {value!r}")
-    if not least <= int(value) <= most:
-        raise ValueError(f"{what} must be from {least:,} to the limit of {most:,}, not {value:,}")
-    return int(value)
+    if not least <= float(value) <= most:
+        raise ValueError(f"{what} must be from {least:,} to the limit of {most:,}, not {value}")
+    return int(float(value))
 
 
 def probabilities(weights: Any, count: int, what: str) -> Array:

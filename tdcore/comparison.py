@@ -74,7 +74,7 @@ def compound(
     array([0.375, 0.25 , 0.375])
     """
     check_settings(tol, max_iter)
-    listed = list(comparisons)
+    listed = [comparisons] if isinstance(comparisons, Comparison) else list(comparisons)
     if not all(isinstance(comparison, Comparison) for comparison in listed):
         raise TypeError("compound needs a list of td.Comparison(problem, theta)")
     used = {i: comparison for i, comparison in enumerate(listed) if comparison.weight > 0}

@@ -11,8 +11,9 @@ from .fit import Contest
 from .game import Game, Position, Reply
 from .progress import SILENT, Progress
 from .region import Region
-from .solver import TOL, Solution, pool, solve
+from .solver import TOL, Solution, solve
 from .space import local_minima
+from .tidy import pool
 
 MAX_DESCENTS = 20
 FIRST_STEP = 0.01
@@ -60,7 +61,9 @@ class Landscape:
             )
         lows = np.flatnonzero(dips * (values <= 2 * values.min()))
         lows = lows[np.lexsort((values[lows], -dips[lows]))[:MAX_DESCENTS]]
-        fresh = [node for node in lows.tolist() if node not in tried or values[node] == values.min()]
+        fresh = [
+            node for node in lows.tolist() if node not in tried or values[node] == values.min()
+        ]
         tried.update(fresh)
         return self.descend(points, weights, np.unique(np.vstack([suspects, scan[fresh]]), axis=0))
 
@@ -149,8 +152,10 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
     spots = suspects = scan[np.unique(np.linspace(0, len(scan) - 1, 9).astype(int))]
     best, position, gaps = None, None, [np.inf] * 4
     tried: set[int] = set()
-    for rounds_left in reversed(range(max_iter)):
-        solution = solve(landscape.game(spots), min(tol, 1e-6), max_iter, position)
+    for rounds_left in reversed(range(int(max_iter))):
+        solution = solve(
+            landscape.game(spots), min(tol, max(landscape.tol, TOL)), max_iter, position
+        )
         position, design = solution.position, (solution.position.points, solution.position.weights)
         best = best or Maximin(position, -np.inf, solution.certificate, np.inf, spots)
         if solution.upper_bound <= best.upper_bound:

@@ -1,7 +1,7 @@
 """Theorem 4.1: designs on [-a, a] that tell a polynomial of degree m from one of degree m - 2.
 
 Floats give a :class:`~tdcore.Design`, and SymPy numbers an :class:`ExactDesign`. Nothing here
-calls the solver.
+calls the solver. ``Design(*exact)`` converts an exact design.
 """
 
 from typing import Any
@@ -186,6 +186,8 @@ def _exact_quadratic_beta(d: Any) -> Any:
         raise ValueError("the maximin design needs a number for d / a, not a symbol")
     if d <= 5 * sympy.sqrt(10) / 4:
         return sympy.Min(d, sympy.S.Half) ** 2
+    if d.is_finite and not (d**2).is_algebraic:
+        raise ValueError(f"the design for d / a = {d} has no exact form: give a float")
     b = sympy.Dummy("b")
     quartic = sympy.expand(b * (b + 2) ** 3 / d**2 - 2 * (b**2 + 8 * b - 4))
     (root,) = (r for r in sympy.Poly(quartic, b, extension=True).real_roots() if 0 < r < 1)

@@ -57,6 +57,8 @@ class FTest:
         self, design: Design, theta: Mapping[str, float], sigma: float, power: float
     ) -> int:
         """The smallest n for which ``design.round(n)`` reaches this `power`."""
+        if not isinstance(design, Design):
+            raise TypeError("a sample size needs a Design: results and allocations have a .design")
         if not self.level < power < 1:
             raise ValueError(f"the power must be between the level and 1, not {power}")
         if any(np.ndim(value) for value in theta.values()):
@@ -95,15 +97,7 @@ class FTest:
         rng, rejections = np.random.default_rng(seed), np.zeros(signal.shape[:-1])
         for rows in batches(runs, n + signal.size):
             shape = (len(range(runs)[rows]), n)
-            noise = (
-                errors.rvs(shape, random_state=rng)
-                if hasattr(errors, "rvs")
-                else errors(rng, shape)
-            )
-            if np.shape(noise) != shape or not np.isfinite(noise).all():
-                raise ValueError(
-                    f"errors must return finite numbers in the shape asked for, {shape}"
-                )
+            noise = _draw(errors, rng, shape)
             residual = noise - (noise @ fitted) @ fitted.T
             explained = signal[..., None] + tested.T @ noise.T
             rejected = np.square(explained).sum(axis=-2) > threshold * np.vecdot(residual, residual)
@@ -140,6 +134,20 @@ class FTest:
             np.stack(np.broadcast_arrays(*values), axis=-1) @ full.T @ tested,
             (extra, spare),
         )
+
+
+def _draw(errors: Any, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+    if hasattr(errors, "rvs"):
+        noise = errors.rvs(size=shape, random_state=rng)
+    elif hasattr(errors, "sample"):
+        noise = errors.sample(shape, rng=rng)
+    elif callable(errors):
+        noise = errors(rng, shape)
+    else:
+        raise TypeError("errors must be a scipy.stats distribution or a function (rng, shape)")
+    if np.shape(noise) != shape or not np.isfinite(noise).all():
+        raise ValueError(f"errors must return finite numbers in the shape asked for, {shape}")
+    return noise
 
 
 def _columns(model: Model, points: Array) -> Array:

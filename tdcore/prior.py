@@ -93,6 +93,11 @@ def check_size(count: float, what: str) -> None:
 def _column(given: Any, name: str) -> Array:
     if hasattr(given, "rvs"):
         raise ValueError(f"{name!r} has a distribution without quantiles: pass draws from it")
+    if isinstance(given, tuple) and len(given) == 2:
+        raise ValueError(
+            f"{name!r} is a range, which a prior cannot use: give a distribution such as "
+            "scipy.stats.uniform, or a list of values"
+        )
     column = finite(given, f"the values of {name!r}")
     if column.ndim > 1 or column.size == 0:
         raise ValueError(f"{name!r} needs a number or a non-empty list of numbers")
@@ -102,6 +107,8 @@ def _column(given: Any, name: str) -> Array:
 def _quadrature(distribution: Any, name: str, nodes: int) -> tuple[Array, Array]:
     if not hasattr(distribution, "support"):
         raise ValueError(f"{name!r} needs a distribution in one variable; or pass draws from it")
+    if getattr(distribution, "numargs", 0):
+        raise ValueError(f"the distribution of {name!r} needs its parameters, as in stats.gamma(2)")
     lower, upper = distribution.support()
     if np.ndim(lower) or not lower < upper:
         raise ValueError(f"the distribution of {name!r} has invalid parameters")
@@ -116,6 +123,7 @@ def _quadrature(distribution: Any, name: str, nodes: int) -> tuple[Array, Array]
 
     if hasattr(distribution, "pmf") and distribution.pmf(below(0.5)) > 0:
         listed = getattr(getattr(distribution, "dist", distribution), "xk", None)
+        listed = None if listed is None else listed - listed[0] + lower
         check_size(0 if listed is not None else above(1e-12) - below(1e-12), f"{name!r}")
         atoms = np.arange(below(1e-12), above(1e-12) + 1) if listed is None else listed
         return atoms.astype(float), distribution.pmf(atoms)

@@ -96,7 +96,9 @@ class Result(Tabular):
 
 def located(design: Design, space: Space) -> tuple[Array, Array]:
     if not isinstance(design, Design):
-        raise TypeError(f"expected a Design, such as result.design, not {type(design).__name__}")
+        raise TypeError(
+            f"expected a Design, not {type(design).__name__}: results and allocations have a .design"
+        )
     return space.locate(design.points), design.weights
 
 

@@ -3,17 +3,17 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from .arrays import Array
 from .game import Game, Position, Reply
 from .progress import SILENT, Progress
-from .space import Space, local_minima
+from .space import local_minima
 from .step import Step, propose
+from .tidy import merged, simplifications, without_dust
 
 TOL = 1e-6
 MAX_ITER = 300
-DUST = 1e-6
+ROUNDING = 1e-9
 PATIENCE = 8
 
 
@@ -114,10 +114,9 @@ class _Climb:
         while not self._confirm(highest):
             # The fits being followed were not the best ones: search at every step from now on.
             self.always_search = True
-            restart = highest.reply.game.play(highest.points, highest.weights, highest.reply)
+            restart = self._replay(highest.reply.game, highest)
             if restart.value < self.best.position.value:
-                best = self.best.position
-                restart = restart.reply.game.play(best.points, best.weights, best.reply)
+                restart = self._replay(highest.reply.game, self.best.position)
             highest = self._ascend(restart, target)
         return highest
 
@@ -138,7 +137,7 @@ class _Climb:
             polishing = least_gap < self.tol / 10 and not smoothed
             if gap <= target or idle >= (2 if polishing else PATIENCE) or self.steps_left <= 0:
                 return highest
-            suspect = idle == 2 or position.value > 1.001 * self.best.upper_bound
+            suspect = idle == 2 or position.value > (1 + self.tol) * self.best.upper_bound
             if suspect and not self._confirm(highest):
                 return highest
 
@@ -165,7 +164,7 @@ class _Climb:
         space = self.game.space
         for length in (1, 0.75, 0.4, 0.15, 0.04, 0.01, 1e-3, 1e-4):
             points, weights = step.design_at(length)
-            design = _merged(space, points, weights, 1e-5 * space.resolution(points))
+            design = merged(space, points, weights, 1e-5 * space.resolution(points))
             position = step.reply.game.play(*design, step.reply, self.always_search)
             needed = floor if length == 1 and step.gain < 0.01 * step.value else step.value
             if position.value >= needed * (1 - 1e-12) + 0.1 * length * step.gain:
@@ -173,27 +172,36 @@ class _Climb:
         return None
 
     def _confirm(self, position: Position) -> bool:
-        """Record the design if it is the best so far; whether its value survived a global search."""
-        known = position.reply.joined(self.best.certificate)
+        """Record the design if it is the best so far; say if its value survives a search."""
+        best, game = self.best, position.reply.game
+        if best.gap < -ROUNDING:
+            # A value above the bound: the certificate holds a fit that the search missed, or
+            # the design holds a peak that the certificate's search missed.
+            best.position = self._replay(self.game, best.position)
+            highest = best.certificate.peaks(best.position.points).heights.max()
+            best.upper_bound = max(best.upper_bound, float(highest))
         checked = position
-        if position.reply.game.background:
-            checked = self.game.play(*_without_dust(position), known)
-        elif not position.searched:
-            checked = self.game.play(position.points, position.weights, known)
-        if checked.value >= self.best.position.value * (1 - 1e-12):
-            self.best.position = checked
-        if position.reply.game.background and not position.searched:
-            checked = position.reply.game.play(position.points, position.weights, known)
-        return position.searched or checked.value >= position.value * (1 - 1e-9)
+        if not position.searched or position.value > best.upper_bound * (1 + ROUNDING):
+            checked = self._replay(game, position)
+        exact = checked
+        if game.background:
+            exact = self.game.play(*without_dust(checked.points, checked.weights), checked.reply)
+        if exact.value >= best.position.value * (1 - 1e-12):
+            best.position = exact
+        return checked.value >= position.value * (1 - ROUNDING)
+
+    def _replay(self, game: Game, position: Position) -> Position:
+        """With a global search, which also starts from the certificate's fits."""
+        known = position.reply.joined(self.best.certificate)
+        return game.play(position.points, position.weights, known)
 
     def tidied(self) -> Solution:
-        """Without dust and clusters, unless the criterion needs them."""
-        best, space = self.best, self.game.space
-        for reach in (1e-2, 1e-3, 1e-5, 0.0):
-            design = _merged(space, *_without_dust(best.position), reach * space.width)
-            if len(design[0]) == len(best.position.points):
-                break
-            tidy = replace(best, position=self.game.play(*design, best.position.reply))
+        """The simplest design that is still as well certified."""
+        self._confirm(self.best.position)
+        best = self.best
+        for design in simplifications(best.position):
+            known = best.position.reply.joined(best.certificate)
+            tidy = replace(best, position=self.game.play(*design, known))
             if tidy.gap <= (self.tol if best.gap <= self.tol else 1.1 * best.gap):
                 best = tidy
                 break
@@ -203,27 +211,3 @@ class _Climb:
 
 def _even(points: Array) -> tuple[Array, Array]:
     return points, np.full(len(points), 1 / len(points))
-
-
-def _without_dust(position: Position) -> tuple[Array, Array]:
-    keep = position.weights > DUST
-    return position.points[keep], position.weights[keep] / position.weights[keep].sum()
-
-
-def _merged(space: Space, points: Array, weights: Array, reach: Array) -> tuple[Array, Array]:
-    if not space.continuous:
-        return points, weights
-    points = np.where(points - space.lower <= reach / 10, space.lower, points)
-    points = np.where(space.upper - points <= reach / 10, space.upper, points)
-    return pool(points, weights, reach)
-
-
-def pool(points: Array, weights: Array, reach: Array | float) -> tuple[Array, Array]:
-    """Replace each group of points within `reach` of each other by its centre of mass."""
-    close = (np.abs(points[:, None] - points) <= reach).all(axis=2)
-    if close.sum() == len(points):
-        return points, weights
-    group = connected_components(close, directed=False)[1]
-    members = (group == np.arange(group.max() + 1)[:, None]) * weights
-    mass, anchor = members.sum(axis=1), points[members.argmax(axis=1)]
-    return anchor + members @ (points - anchor[group]) / mass[:, None], mass

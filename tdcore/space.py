@@ -10,7 +10,14 @@ from .arrays import Array, interval, range_or_values
 
 MAX_FACTORS = 4
 MAX_SETTINGS = 100_000
-GRID_LEVELS = {2: 41, 3: 17, 4: 9}
+# For each number of factors: even levels, and more near each end, where saturating curves bend.
+GRID_LEVELS = {1: 201, 2: 41, 3: 17, 4: 9}
+EDGE_LEVELS = {
+    1: np.geomspace(1e-6, 3e-3, 12),
+    2: np.geomspace(1e-4, 1e-2, 5),
+    3: [1e-3, 6e-3, 0.025],
+    4: [3e-3, 0.03],
+}
 
 
 class Space:
@@ -31,7 +38,8 @@ class Space:
         if self.factors > MAX_FACTORS:
             raise ValueError(
                 f"the space has {self.factors} factors; the limit is {MAX_FACTORS}, beyond which "
-                "the search over x is too coarse to certify a design"
+                "the search over x is too coarse to certify a design (each tuple is a factor's "
+                "range; give settings as lists)"
             )
         if not np.isfinite([self.lower, self.upper]).all():
             raise ValueError(
@@ -125,12 +133,11 @@ def _parse(given: Any) -> tuple[list[tuple[float, float]], Array | None]:
 
 @cache
 def _unit_box(factors: int) -> tuple[Array, Array, Array]:
+    edge = np.array(EDGE_LEVELS[factors])
+    axis = np.sort(np.r_[np.linspace(0, 1, GRID_LEVELS[factors]), edge, 1 - edge])
+    grid, neighbours = lattice([axis] * factors)
     if factors == 1:
-        # Saturating curves do all their bending near an end.
-        edge = np.geomspace(1e-6, 3e-3, 12)
-        axis = np.sort(np.r_[np.linspace(0, 1, 201), edge, 1 - edge])
-        return *lattice([axis]), (1 - np.cos(np.linspace(0, np.pi, 15)))[:, None] / 2
-    grid, neighbours = lattice([np.linspace(0, 1, GRID_LEVELS[factors])] * factors)
+        return grid, neighbours, (1 - np.cos(np.linspace(0, np.pi, 15)))[:, None] / 2
     corners = lattice([np.array([0.0, 1.0])] * factors)[0]
     inside = np.arange(1, 8 * factors)[:, None] * np.sqrt([2, 3, 5, 7][:factors]) % 1
     return grid, neighbours, np.vstack([corners, inside])

@@ -17,6 +17,7 @@ import tdcore as td
         stats.binom(5, 0.3),
         stats.poisson(3),
         stats.rv_discrete(values=([0.5, 2.25], [0.3, 0.7])),
+        stats.rv_discrete(values=([1, 2, 3], [0.2, 0.3, 0.5]))(loc=1),
     ],
 )
 def test_quadrature_keeps_mean_and_variance(distribution):
@@ -52,6 +53,8 @@ def test_a_data_frame_is_read_by_its_columns():
         ({"a": [1, 2]}, [1, -1], "negative"),
         ({"a": [1, 2]}, [1, np.nan], "NaN"),
         ({"a": [1, None]}, None, "'a' must not be NaN"),
+        ({"a": (1, 2)}, None, "is a range"),
+        ({"a": stats.gamma}, None, "needs its parameters"),
         ({"a": []}, None, "non-empty"),
         ({"a": stats.cauchy()}, None, "no finite variance"),
         ({"a": stats.norm(0, -1)}, None, "invalid parameters"),

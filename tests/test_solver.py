@@ -60,6 +60,42 @@ def test_singular_design_without_symmetry_matches_a_linear_programme():
     assert result.value == pytest.approx(deviation**2, rel=1e-3)
 
 
+def test_a_fit_in_the_certificate_corrects_an_inflated_value():
+    rival = td.Model(
+        lambda x, a, w, p: a * np.sin(w * x + p), {"w": (0.5, 3), "p": (-np.pi, np.pi)}
+    )
+    result = td.Problem(td.Model(lambda x: np.sin(x) + 0.3 * np.sin(2 * x)), rival, (0, 10)).local(
+        {}
+    )
+    assert result.value <= 0.3**2 * (1 + 1e-9)  # the rival can be sin(x)
+
+
+def test_a_peak_close_to_a_face_of_a_box():
+    truth = td.Model(lambda x: 10 * x[0] / ((4.36 + x[0]) * (1 + x[1] / 2.58)))
+    rival = td.Model(
+        lambda x, v, k, i: v * x[0] / (k * (1 + x[1] / i) + x[0]), dict.fromkeys("ki", (0.01, 100))
+    )
+    result = td.Problem(truth, rival, [(0, 500), (0, 100)]).local({})
+    near_corner = np.mgrid[0:20:201j, 0:5:51j].reshape(2, -1).T
+    assert result.converged and result.sensitivity(near_corner).max() <= result.upper_bound * (
+        1 + 1e-8
+    )
+
+
+@pytest.mark.parametrize("powers", [1, 2])
+def test_a_ridge_of_optimal_designs_gives_a_small_one(powers):
+    terms = {
+        f"t{i}{j}": lambda x, i=i, j=j: x[0] ** i * x[1] ** j
+        for i in range(3)
+        for j in range(3)
+        if i + j <= powers
+    }
+    truth = td.Model(lambda x: np.exp(0.3 * x[0] + 0.2 * x[1]))
+    result = td.Problem(truth, td.Model.linear(terms), [(-1, 1)] * 2).local({})
+    assert result.converged and len(result.design.points) <= 2 * (len(terms) + 1)
+    assert result.round(40).efficiency > 0.85
+
+
 def test_four_factors():
     rival = td.Model(lambda x, c, a, b, d, e: c + a * x[0] + b * x[1] + d * x[2] + e * x[3])
     truth = td.Model(lambda x: np.sum(x**2))

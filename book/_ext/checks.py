@@ -29,7 +29,9 @@ def register_checks(app: Sphinx, doctree: nodes.document) -> None:
             label = tag.removeprefix("tag_")
             code = next(iter(cell.findall(nodes.literal_block))).astext()
             if not asserts_something(code):
-                logging.getLogger(__name__).warning(f"{label} asserts nothing", location=cell)
+                logging.getLogger(__name__).warning(
+                    f"{label} asserts nothing", location=cell
+                )
             cell["ids"].append(label)
             labels[label] = (app.env.docname, label)
 

@@ -22,7 +22,9 @@ def rounded(values: ArrayLike) -> list[float]:
     return [float(f"{value:.4g}") for value in np.ravel(values)]
 
 
-def line_panel(x: ArrayLike, lines: dict[str, Any], labels: list[str], y_range: ArrayLike) -> Json:
+def line_panel(
+    x: ArrayLike, lines: dict[str, Any], labels: list[str], y_range: ArrayLike
+) -> Json:
     return {
         "labels": labels,
         "ranges": [rounded([np.min(x), np.max(x)]), rounded(y_range)],
@@ -36,9 +38,13 @@ def design_panel(design: td.Design, space: tuple[float, float], top: float) -> J
     return {"labels": ["x", "weight"], "ranges": [space, [0, top]], **stems}
 
 
-def explore(sliders: dict[str, list[Any]], frame: Callable[..., Json], start: list[int]) -> Json:
+def explore(
+    sliders: dict[str, list[Any]], frame: Callable[..., Json], start: list[int]
+) -> Json:
     return {
-        "sliders": {name: [f"{v:g}" for v in values] for name, values in sliders.items()},
+        "sliders": {
+            name: [f"{v:g}" for v in values] for name, values in sliders.items()
+        },
         "start": start,
         "frames": [frame(*values) for values in product(*sliders.values())],
     }
@@ -46,7 +52,9 @@ def explore(sliders: dict[str, list[Any]], frame: Callable[..., Json], start: li
 
 def emax() -> Json:
     truth = td.Model(lambda x, e0, k: e0 + x / (k + x))
-    rival = td.Model(lambda x, a, u: a * x / ((1 - u) * (2 - x) + u * (x - 1)), {"u": (0, 1)})
+    rival = td.Model(
+        lambda x, a, u: a * x / ((1 - u) * (2 - x) + u * (x - 1)), {"u": (0, 1)}
+    )
     problem = td.Problem(truth, rival, (1, 2))
     x = 1.5 - np.cos(np.linspace(0, np.pi, 81)) / 2
 
@@ -54,7 +62,9 @@ def emax() -> Json:
         theta = {"e0": -0.25, "k": k}
         result = problem.local(theta)
         lines, fits = {"guess": truth(x, **theta)}, result.fits.points
-        for i, (a, u) in enumerate(sorted(zip(fits["a"], fits["u"], strict=True), reverse=True)):
+        for i, (a, u) in enumerate(
+            sorted(zip(fits["a"], fits["u"], strict=True), reverse=True)
+        ):
             lines["tied fit" if i else "best fit"] = rival(x, a=a, u=u)
         efficiency = problem.efficiency(result.design, {**theta, "e0": -1})
         return {
@@ -78,7 +88,9 @@ def family() -> Json:
             f"with weight {design.weights[0]:.3f} at each end.",
         }
 
-    return explore({"m": list(range(2, 11)), "β": list(np.arange(21) / 20)}, frame, [3, 6])
+    return explore(
+        {"m": list(range(2, 11)), "β": list(np.arange(21) / 20)}, frame, [3, 6]
+    )
 
 
 def quadratic_range() -> Json:
@@ -86,10 +98,21 @@ def quadratic_range() -> Json:
         design = td.polynomial.maximin_design(2, d)
         h, half = design.weights[1], d * np.linspace(0, 1, 61) ** 2
         b = np.r_[-half[:0:-1], half]
-        efficiency = (h + b**2) * (1 - h) / [td.polynomial.optimal_value(2, value) for value in b]
+        efficiency = (
+            (h + b**2)
+            * (1 - h)
+            / [td.polynomial.optimal_value(2, value) for value in b]
+        )
         case = 0 if d <= 0.5 else 1 if d <= 5 * 10**0.5 / 4 else 2
-        worst = ("the ends are worst", "the dips are worst", "the dips and the ends tie")[case]
-        lines = {"K(h*, b)": efficiency, "worst case": np.full(len(b), efficiency.min())}
+        worst = (
+            "the ends are worst",
+            "the dips are worst",
+            "the dips and the ends tie",
+        )[case]
+        lines = {
+            "K(h*, b)": efficiency,
+            "worst case": np.full(len(b), efficiency.min()),
+        }
         return {
             "panels": [
                 line_panel(b, lines, ["b", "efficiency"], (0.6, 1)),
@@ -106,10 +129,18 @@ def quadratic_range() -> Json:
 EXPLORERS = {"emax": emax, "family": family, "range": quadratic_range}
 
 
-def embed(app: Sphinx, page: str, template: str, context: Json, doctree: object) -> None:
-    for name in re.findall(r'<div class="explorer" data-explorer="(\w+)"', context.get("body", "")):
-        data = json.dumps(EXPLORERS[name](), separators=(",", ":")).replace("<", "\\u003c")
-        context["body"] += f'<script type="application/json" id="frames-{name}">{data}</script>'
+def embed(
+    app: Sphinx, page: str, template: str, context: Json, doctree: object
+) -> None:
+    for name in re.findall(
+        r'<div class="explorer" data-explorer="(\w+)"', context.get("body", "")
+    ):
+        data = json.dumps(EXPLORERS[name](), separators=(",", ":")).replace(
+            "<", "\\u003c"
+        )
+        context["body"] += (
+            f'<script type="application/json" id="frames-{name}">{data}</script>'
+        )
         app.add_js_file("explorer.js", loading_method="defer")
 
 

@@ -19,7 +19,10 @@ DIRECTIVE = re.compile(
 def citation(match: re.Match[str]) -> str:
     entry = REFERENCES[match[2]]
     *others, last = (person.last_names[0] for person in entry.persons["author"])
-    names, year = f"{', '.join(others)} and {last}" if others else last, entry.fields["year"]
+    names, year = (
+        f"{', '.join(others)} and {last}" if others else last,
+        entry.fields["year"],
+    )
     return f"{names} ({year})" if match[1] == "t" else f"({names}, {year})"
 
 
@@ -45,17 +48,27 @@ def handout(path: Path) -> nbformat.NotebookNode:
             in_solution = True
             cells.append(new_code_cell("# Your answer"))
         elif in_solution or "remove-cell" in cell.metadata.get("tags", []):
-            in_solution = in_solution and not cell.source.startswith("```{solution-end}")
+            in_solution = in_solution and not cell.source.startswith(
+                "```{solution-end}"
+            )
         elif cell.cell_type == "markdown":
-            cells.append(new_markdown_cell(plain(cell.source, int(path.name[:2]), exercises)))
+            cells.append(
+                new_markdown_cell(plain(cell.source, int(path.name[:2]), exercises))
+            )
         else:
-            folded = {key: value for key, value in cell.metadata.items() if key == "jupyter"}
+            folded = {
+                key: value for key, value in cell.metadata.items() if key == "jupyter"
+            }
             cells.append(new_code_cell(cell.source, metadata=folded))
             if "mystnb" in cell.metadata:
                 cells.append(
-                    new_markdown_cell(f"**Figure.** {cell.metadata.mystnb.figure.caption}")
+                    new_markdown_cell(
+                        f"**Figure.** {cell.metadata.mystnb.figure.caption}"
+                    )
                 )
-    return new_notebook(cells=cells, metadata={"kernelspec": source.metadata.kernelspec})
+    return new_notebook(
+        cells=cells, metadata={"kernelspec": source.metadata.kernelspec}
+    )
 
 
 def write_all(folder: Path) -> None:

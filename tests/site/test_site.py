@@ -1,3 +1,4 @@
+import gzip
 import os
 import re
 from pathlib import Path
@@ -57,9 +58,18 @@ def test_each_slider_changes_its_picture_from_the_keyboard(page, site, name):
             slider.press(key)
             assert picture.inner_html() != before and "NaN" not in picture.inner_html()
     assert page.url == f"{site}{name}.html"
-    images = page.evaluate("[...document.images].map((i) => i.src)")
-    files = [f"{name}.html", "_static/explorer.js", *(src.removeprefix(site) for src in images)]
-    assert sum((HTML / file).stat().st_size for file in files) < 2e6
+
+
+@pytest.mark.parametrize("name", EXPLORERS)
+def test_a_page_with_an_explorer_is_under_two_megabytes(page, site, name):
+    loaded = set()
+    page.on("request", lambda request: loaded.add(urlsplit(request.url.removeprefix(site)).path))
+    visit(page, site, name)
+    files = {path: (HTML / path).read_bytes() for path in loaded}
+    own = [data for path, data in files.items() if "_static" not in path or "explorer" in path]
+    assert sum(map(len, own)) < 2e6
+    # With the theme and MathJax, which all pages share, as a web server would send them.
+    assert sum(len(gzip.compress(data)) for data in files.values()) < 2e6
 
 
 @pytest.mark.parametrize("name", CHAPTERS)
