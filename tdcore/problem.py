@@ -38,7 +38,7 @@ class Problem:
     --------
     >>> import tdcore as td
     >>> quadratic = td.Model(lambda x, b: b * x + x**2)
-    >>> problem = td.Problem(true=quadratic, rival=td.Model(lambda x, c: c), space=(-1, 1))
+    >>> problem = td.Problem(quadratic, td.Model(lambda x, c: c), space=(-1, 1))
     >>> problem.local({"b": 1})
          x  weight
     -0.500   0.500
@@ -61,7 +61,7 @@ class Problem:
     def local(self, theta: Theta, *, tol: float = TOL, max_iter: int = MAX_ITER) -> Result:
         """The design that maximises T for one value `theta` of the truth's parameters.
 
-        Every solve stops once ``efficiency_bound >= 1 - tol``. After `max_iter` steps it warns
+        A solve has converged if ``efficiency_bound >= 1 - tol``. After `max_iter` steps it warns
         and returns the best design so far, with ``converged=False``.
         """
         return self.bayes(_single(theta), tol=tol, max_iter=max_iter)

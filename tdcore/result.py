@@ -96,9 +96,7 @@ class Result(Tabular):
 
 def located(design: Design, space: Space) -> tuple[Array, Array]:
     if not isinstance(design, Design):
-        raise TypeError(
-            f"expected a Design, not {type(design).__name__}: results and allocations have a .design"
-        )
+        raise TypeError(f"expected a Design, not {type(design).__name__}: try its .design")
     return space.locate(design.points), design.weights
 
 
