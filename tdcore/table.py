@@ -52,11 +52,11 @@ class Table:
         def line(tag: str, cells: list[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-        caption = f"<caption>{escape(self._caption)}</caption>" if self._caption else ""
+        caption = f'<p class="tdcore">{escape(self._caption)}</p>' if self._caption else ""
         body = "".join(line("td", row) for row in self._rows)
         return (
-            f'<table class="tdcore">{caption}<thead>{line("th", self._headers)}</thead>'
-            f"<tbody>{body}</tbody></table>"
+            f'<table class="tdcore"><thead>{line("th", self._headers)}</thead>'
+            f"<tbody>{body}</tbody></table>{caption}"
         )
 
 

@@ -7,23 +7,11 @@ from pathlib import Path
 
 import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
-from pybtex.database import parse_file
 
 BOOK = Path(__file__).parents[1]
-REFERENCES = parse_file(str(BOOK / "references.bib")).entries
 DIRECTIVE = re.compile(
     r"```\{(admonition|exercise)\} ([^\n]*)\n(?::[^\n]*\n)*\n?(.*?)\n```", re.DOTALL
 )
-
-
-def citation(match: re.Match[str]) -> str:
-    entry = REFERENCES[match[2]]
-    *others, last = (person.last_names[0] for person in entry.persons["author"])
-    names, year = (
-        f"{', '.join(others)} and {last}" if others else last,
-        entry.fields["year"],
-    )
-    return f"{names} ({year})" if match[1] == "t" else f"({names}, {year})"
 
 
 def plain(text: str, chapter: int, exercises: "count[int]") -> str:
@@ -33,7 +21,6 @@ def plain(text: str, chapter: int, exercises: "count[int]") -> str:
         return f"---\n\n**{match[2]}.** {match[3]}\n\n---"
 
     text = DIRECTIVE.sub(directive, text)
-    text = re.sub(r"\{cite:([tp])\}`(\w+)`", citation, text)
     text = re.sub(r"^\([\w-]+\)=\n", "", text, flags=re.MULTILINE)
     text = re.sub(r'<div class="explorer"[^>]*>(.*?)</div>', r"*\1*", text)
     # Of the links, only those to other chapters have a target among the handouts.

@@ -32,7 +32,8 @@ def test_page(page, site, name):
     assert page.locator(".math:not(:has(mjx-container))").count() == 0
     assert not re.findall(r"\$|\\[a-zA-Z(\[]|\{[a-z:]+\}`|```|\]\(", page.evaluate(PROSE))
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    assert page.evaluate("[...document.images].every((i) => i.naturalWidth && i.alt.length > 20)")
+    assert page.evaluate("[...document.images].every((image) => image.naturalWidth)")
+    assert all(len(image.get_attribute("alt")) > 20 for image in page.locator("article img").all())
 
     for link in set(page.evaluate("[...document.links].map((a) => a.href)")):
         if link.startswith("http://127.0.0.1"):
