@@ -46,6 +46,10 @@ class Landscape:
         contest = replace(self.contest(self.region.theta(spots)), weight=1 / best)
         return Game([contest], np.arange(len(spots)))
 
+    def guaranteed(self, spots: Array, efficiencies: Array) -> float:
+        """The least efficiency, allowing for local optima that fall short of their bounds."""
+        return float(np.min(efficiencies * [1 - optimum.gap for optimum in self.optima(spots)]))
+
     def worst_cases(
         self, points: Array, weights: Array, suspects: Array, tried: set[int]
     ) -> tuple[Array, Array]:
@@ -159,13 +163,10 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
         position, design = solution.position, (solution.position.points, solution.position.weights)
         best = best or Maximin(position, -np.inf, solution.certificate, np.inf, spots)
         if solution.upper_bound <= best.upper_bound:
-            best.certificate, best.upper_bound, best.spots = (
-                solution.certificate,
-                solution.upper_bound,
-                spots,
-            )
+            best.certificate, best.upper_bound = solution.certificate, solution.upper_bound
+            best.spots = spots
 
-        values = on_scan.play(*design).totals
+        values = scanned = on_scan.play(*design).totals
         below = np.flatnonzero(values < position.value * (1 - tol / 10))
         active = spots[solution.certificate.emphasis > 0]
         if len(below) and rounds_left:
@@ -188,9 +189,8 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
         if no_news or polished or stalled or not rounds_left:
             expected = values[0]
             suspects, values = landscape.worst_cases(*design, np.vstack([suspects, active]), tried)
-            # An unconverged local optimum would flatter the efficiency.
-            value = min(values[0], position.value) * (
-                1 - max(s.gap for s in landscape.optima(suspects))
+            value = landscape.guaranteed(
+                np.vstack([suspects, scan, spots]), np.r_[values, scanned, position.totals]
             )
             if value > best.value:
                 best.position, best.value = position, value
