@@ -25,7 +25,7 @@ def canonical_moments(design: Design | ExactDesign, a: Any = 1) -> Array:
     >>> canonical_moments(Design([-1, 0, 1], [1, 2, 1])).round(3)
     array([0.5, 0.5, 0.5, 1. ])
     """
-    require(lambda: 0 < a < np.inf, f"a must be positive and finite, not {a}")
+    check_half_width(a)
     size = len(design.points)
     if is_exact(*design.points, *design.weights):
         import sympy
@@ -67,7 +67,7 @@ def from_canonical_moments(moments: Sequence[Any] | Array, a: Any = 1) -> Any:
     >>> from_canonical_moments([Rational(1, 2), Rational(2, 3), Rational(1, 2), 1])
     ExactDesign(points=(-1, 0, 1), weights=(1/3, 1/3, 1/3))
     """
-    require(lambda: 0 < a < np.inf, f"a must be positive and finite, not {a}")
+    check_half_width(a)
     p = list(moments)
     if not p or (p[-1] - 1) * p[-1] != 0:
         raise ValueError("the last canonical moment must be 0 or 1, or the design is not unique")
@@ -129,6 +129,10 @@ def exact_design(support: Any, weight: Any, x: Any, a: Any) -> ExactDesign:
 
 def is_exact(*values: Any) -> bool:
     return any(type(value).__module__.startswith("sympy") for value in values)
+
+
+def check_half_width(a: Any) -> None:
+    require(lambda: 0 < a < np.inf, f"a must be positive and finite, not {a}")
 
 
 def require(condition: Any, message: str) -> None:

@@ -14,6 +14,7 @@ from .arrays import whole_number
 from .canonical import (
     ExactDesign,
     canonical_moments,
+    check_half_width,
     exact_design,
     from_canonical_moments,
     is_exact,
@@ -195,5 +196,5 @@ def _exact_quadratic_beta(d: Any) -> Any:
 
 
 def _check(m: int, a: Any) -> int:
-    require(lambda: 0 < a < np.inf, f"a must be positive and finite, not {a}")
+    check_half_width(a)
     return whole_number(m, "the degree m", 2, MAX_DEGREE)

@@ -31,6 +31,7 @@ class Rival:
         self.curve = Curve(model, space, "the rival", trials[:, 0])
         self._probes = space.spread
         if space.continuous and space.factors == 1:
+            # Also some of the grid's points close to each end, where small parameters act.
             self._probes = np.vstack([space.spread, space.grid[[5, 9, 12, -6, -10, -13]]])
         bounded = np.isfinite(self._bounds).any(axis=0)
         self.linear = self._find_linear(trials, bounded)

@@ -44,8 +44,9 @@ def solve(
     """
     safe, start = _starting_positions(game, near)
     climb = _Climb(game, tol, max_iter, safe, progress)
-    position = climb.run(start, tol**2 if game.is_convex else tol / 10)
+    climb.run(start, tol**2 if game.is_convex else tol / 10)
     if climb.best.gap > 1e-3 and near and climb.steps_left > 0:
+        # A neighbour's design can be a trap that an even start avoids.
         return solve(game, tol, max_iter, None, progress)
     if climb.best.gap > tol:
         # At a singular design the best fits form a continuum and the model has no curvature.
