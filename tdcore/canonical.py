@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from .arrays import Array, finite
+from ._arrays import Array, finite
 from .design import Design
 
 

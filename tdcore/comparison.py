@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import finite
-from .game import Game
+from ._arrays import finite
+from ._solver.batch import run
+from ._solver.climb import MAX_ITER, TOL, climb
+from ._solver.game import Game
+from ._solver.progress import Progress
 from .prior import Prior, check_size
 from .problem import Problem, Theta, check_settings
-from .progress import Progress
 from .result import Result, conclude
-from .solver import MAX_ITER, TOL, solve
 
 
 @dataclass(frozen=True)
@@ -91,17 +92,16 @@ def compound(
     check_size(sum(sizes), "the list of comparisons")
 
     factors = np.array([1.0 if maximin else comparison.weight for comparison in used.values()])
-    trust = 1.0
+    optima, scaled = [], standardized or maximin
+    # The optima and the design that is measured against them share the tolerance.
+    settings = tol / 2 if scaled else tol, int(max_iter)
     with Progress(progress) as line:
-        if standardized or maximin:
-            for i, game in enumerate(map(Game.summed, contests)):
-                alone = solve(game, tol, max_iter, progress=line)
-                factors[i] /= alone.position.value
-                trust = min(trust, 1 - alone.gap)
+        if scaled:
+            optima = [run(climb(Game.summed(c), *settings, progress=line)) for c in contests]
+            factors /= [optimum.value for optimum in optima]
         weighted = [replace(c, weight=c.weight * f) for c, f in zip(contests, factors, strict=True)]
         game = Game(weighted, np.repeat(np.arange(len(sizes)) * maximin, sizes))
-        best = solve(game, tol, max_iter, progress=line)
-    prior = Prior({"comparison": list(used)}, best.certificate.emphasis) if maximin else None
-    return conclude(
-        best.position, best.position.value * trust, best.certificate, best.upper_bound, tol, prior
-    )
+        best = run(climb(game, *settings, progress=line))
+    emphasis = best.certificate.shares.sum(axis=0)
+    prior = Prior({"comparison": list(used)}, emphasis) if maximin else None
+    return conclude(best.allowing_for(optima), tol, optima, prior)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, finite, probabilities, read_only, whole_number
+from ._arrays import Array, finite, probabilities, read_only, whole_number
 from .table import Table, Tabular
 
 MAX_RUNS = 10**9

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, finite, whole_number
+from ._arrays import Array, finite, whole_number
 from .design import Design
 
 __all__ = ["information_matrix", "regression_matrix", "regressors", "schur_complement"]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import interval
+from ._arrays import interval
 
 
 class Model:

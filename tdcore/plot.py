@@ -1,12 +1,13 @@
 """Figures: the book's style, designs and sensitivity functions. Needs Matplotlib."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from ._arrays import Array
+from ._solver.space import Space
 from .design import Design
-from .result import Result
-from .space import Space
 
 try:
     import matplotlib.pyplot as plt
@@ -54,16 +55,16 @@ def design(design: Design, ax: Axes | None = None, **style: Any) -> Axes:
     return ax
 
 
-def _sensitivity(result: Result, space: Space, ax: Axes | None) -> Axes:
+def _sensitivity(sensitivity: Callable[[Array], Array], design: Design, value: float, bound: float, space: Space, ax: Axes | None) -> Axes:
     """One factor: the curve. Two: a map. More: the highest value at each setting of x[0]."""
     ax = ax or plt.subplots()[1]
-    support = result.design.points.reshape(-1, space.factors)
+    support = design.points.reshape(-1, space.factors)
     grid = space.grid
     if space.continuous and space.factors == 1:
         grid = np.unique(
             np.vstack([grid, support, np.linspace(space.lower, space.upper, 500)]), axis=0
         )
-    heights = result.sensitivity(grid)
+    heights = sensitivity(grid)
     marks: dict[str, Any] = {"color": "#D55E00", "edgecolor": "k", "zorder": 3, "clip_on": False}
     if space.factors == 2:
         if space.continuous:
@@ -73,16 +74,16 @@ def _sensitivity(result: Result, space: Space, ax: Axes | None) -> Axes:
                 grid[:, 0], grid[:, 1], c=heights, marker="s", cmap="Greys", edgecolor="0.5"
             )
         ax.figure.colorbar(shading, ax=ax, label="sensitivity")
-        ax.scatter(support[:, 0], support[:, 1], s=40 + 300 * result.design.weights, **marks)
+        ax.scatter(support[:, 0], support[:, 1], s=40 + 300 * design.weights, **marks)
         ax.set(xlabel="x[0]", ylabel="x[1]")
         return ax
     settings, level = np.unique(grid[:, 0], return_inverse=True)
     highest = np.zeros(len(settings))
     np.maximum.at(highest, level, heights)
     ax.plot(settings, highest, "-" if space.continuous else ".", label="sensitivity")
-    ax.axhline(result.value, color="0.4", linestyle="--", linewidth=1, label="criterion")
-    ax.scatter(support[:, 0], result.sensitivity(support), label="support", **marks)
+    ax.axhline(value, color="0.4", linestyle="--", linewidth=1, label="criterion")
+    ax.scatter(support[:, 0], sensitivity(support), label="support", **marks)
     ax.set(xlabel="$x$" if space.factors == 1 else "x[0]", ylabel="sensitivity")
-    ax.set_ylim(0, 1.3 * max(result.upper_bound, result.value))
+    ax.set_ylim(0, 1.3 * bound)
     ax.legend(ncols=3, loc="upper center", columnspacing=1, handlelength=1.5)
     return ax

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.optimize import brentq, minimize_scalar
 
-from .arrays import whole_number
+from ._arrays import whole_number
 from .canonical import (
     ExactDesign,
     canonical_moments,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.linalg import orth
 
-from .arrays import Array, batches, finite, whole_number
+from ._arrays import Array, batches, finite, whole_number
 from .design import MAX_RUNS, Allocation, Design
 from .model import Model, check_names
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import expit, ndtr, roots_hermitenorm
 
-from .arrays import Array, finite, probabilities, read_only, whole_number
+from ._arrays import Array, finite, probabilities, read_only, whole_number
 from .table import Table, Tabular
 
 MAX_PRIOR_POINTS = 20_000

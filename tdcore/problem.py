@@ -6,22 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, whole_number
-from .curve import Curve
+from ._arrays import Array, whole_number
+from ._solver.batch import run
+from ._solver.climb import MAX_ITER, TOL, Solution, climb
+from ._solver.curve import Curve
+from ._solver.fit import Contest, Search
+from ._solver.game import Game
+from ._solver.maximin import Landscape, least_favourable, solve_maximin
+from ._solver.optima import local_optima
+from ._solver.progress import Progress
+from ._solver.region import Region
+from ._solver.rival import Rival
+from ._solver.space import Space
 from .design import Design
-from .fit import Contest
-from .game import Game, Position
-from .maximin import Landscape, solve_maximin
 from .model import Model, check_names
 from .prior import Prior
-from .progress import SILENT, Progress
-from .region import Region
-from .result import Result, conclude, located, warn_unconverged
-from .rival import Rival
-from .solver import MAX_ITER, TOL, Solution, solve
-from .space import Space
+from .result import Result, conclude, located, verdict
 
 Theta = Mapping[str, float]
+
+# A maximin design's default tolerance where each worst case costs many nonlinear solves.
+SLOW_TOL = 1e-3
+# Otherwise worst cases are located as well as rounding allows, since the design lags its value.
+FINEST = 1e-11
 
 
 class Problem:
@@ -84,18 +91,15 @@ class Problem:
         check_settings(tol, max_iter)
         if not isinstance(prior, Prior):
             raise TypeError("bayes needs a Prior: wrap the values in td.Prior(...)")
-        contest, trust = self._contest(prior), 1.0
+        contest, optima = self._contest(prior), []
         with Progress(progress) as line:
             if standardized:
-                optima = [self._optimum(theta, line) for theta in contest.theta.T]
-                contest = replace(
-                    contest, weight=prior.weights / [s.position.value for s in optima]
-                )
-                trust -= max(solution.gap for solution in optima)
-            best = solve(Game.summed(contest), tol, max_iter, progress=line)
-        return conclude(
-            best.position, best.position.value * trust, best.certificate, best.upper_bound, tol
-        )
+                optima = local_optima(contest, min(tol, TOL) / 2, line)
+                contest = replace(contest, weight=prior.weights / [s.value for s in optima])
+            best = run(climb(Game.summed(contest), tol / (1 + standardized), int(max_iter), progress=line))
+        if not standardized and best.gap <= TOL:
+            self._optima[_key(contest)] = best
+        return conclude(best.allowing_for(optima), tol, optima)
 
     @np.errstate(all="ignore")
     def maximin(
@@ -112,53 +116,56 @@ class Problem:
         set of values; or a finite list of dicts. An end of a range may be infinite.
         `tol` is 1e-3 for a nonlinear rival over ranges, and 1e-6 otherwise.
         """
-        spread = self._space.spread
+        spread, first = self._space.spread, []
 
         def loss(theta: Array) -> float:
-            return Game.summed(self._cases(theta[:, None])).play(spread, np.ones(len(spread))).value
+            first.append(first[0] if first else self._cases(theta[:, None]))
+            game = Game.summed(first[0].at(theta[:, None]))
+            return run(game.play(spread, np.ones(len(spread)), None, Search.GLANCE)).value
 
         parsed = Region(region, self.true.parameters, loss)
         slow = bool(self._rival.searched and parsed.ranged)
-        tol = (1e-3 if slow else TOL) if tol is None else tol
+        tol = (SLOW_TOL if slow else TOL) if tol is None else tol
         check_settings(tol, max_iter)
-        landscape = Landscape(parsed, self._cases, tol / 10 if slow else max(tol**2, 1e-11))
+        precision = tol / 10 if slow else max(tol**2, FINEST)
         with Progress(progress) as line:
-            best = solve_maximin(landscape, tol, max_iter, line)
-        spots, masses = best.least_favourable()
+            contest = self._cases(parsed.theta(parsed.scan))
+            landscape = Landscape(parsed, contest, precision, tol / 10 if slow else min(tol, TOL) / 2, line)
+            best, certified = solve_maximin(landscape, tol, int(max_iter), line)
+        spots, masses = least_favourable(best, certified)
         prior = Prior(dict(zip(self.true.parameters, parsed.theta(spots), strict=True)), masses)
+        active = certified[best.certificate.shares.any(axis=0)]
 
         def worst(points: Array, weights: Array) -> float:
-            return float(landscape.worst_cases(points, weights, spots, set())[1][0])
+            return float(landscape.worst(points, weights, active)[1][0])
 
-        return conclude(
-            best.position, best.value, best.certificate, best.upper_bound, tol, prior, worst
-        )
+        return conclude(best, tol, landscape.optima(active), prior, worst)
 
     @np.errstate(all="ignore")
     def criterion(self, design: Design, theta: Theta | Prior) -> float:
         """T: the weighted sum of squares left by the rival's best fit; for a prior, its mean."""
-        return self._play(design, theta).value
+        return self._value(design, self._contest(theta))
 
     @np.errstate(all="ignore")
     def efficiency(self, design: Design, theta: Theta | Prior) -> float:
         """The criterion at the design, as a share of the most that any design attains."""
-        position = self._play(design, theta)
-        if isinstance(theta, Prior):
-            return position.value / self.bayes(theta).value
-        optimum = self._optimum(position.reply.game.contests[0].theta[:, 0])
-        if optimum.gap > TOL:
-            warn_unconverged(1 - optimum.gap, TOL)
-        return position.value / optimum.position.value
+        contest = self._contest(theta)
+        value, key = self._value(design, contest), _key(contest)
+        if key not in self._optima:
+            self._optima[key] = run(climb(Game.summed(contest)))
+        verdict(self._optima[key], TOL)
+        return value / self._optima[key].value
 
     @np.errstate(all="ignore")
     def fit(self, design: Design, theta: Theta) -> dict[str, float]:
         """The parameters with which the rival comes closest to the truth on the design."""
-        (fits,) = self._play(design, _single(theta)).reply.fits
-        best = self._rival.parameters(fits.searched, fits.coefficients)[:, 0]
-        return dict(zip(self.rival.parameters, best.tolist(), strict=True))
+        contest = self._contest(_single(theta))
+        fits = run(contest.fit(*located(design, self._space), None, Search.AUDIT))
+        return dict(zip(self.rival.parameters, fits["parameters"][0, 0].tolist(), strict=True))
 
-    def _play(self, design: Design, theta: Theta | Prior) -> Position:
-        return Game.summed(self._contest(theta)).play(*located(design, self._space))
+    def _value(self, design: Design, contest: Contest) -> float:
+        game = Game.summed(contest)
+        return run(game.play(*located(design, self._space), None, Search.AUDIT)).value
 
     def _contest(self, theta: Theta | Prior) -> Contest:
         prior = theta if isinstance(theta, Prior) else _single(theta)
@@ -169,14 +176,11 @@ class Problem:
     def _cases(self, theta: Array) -> Contest:
         if self._truth is None:
             self._truth = Curve(self.true, self._space, "the true model", theta[:, 0])
-        return Contest(self._truth, self._rival, theta, np.ones(theta.shape[1]))
+        return Contest.of(self._truth, self._rival, theta, np.ones(theta.shape[1]))
 
-    def _optimum(self, theta: Array, progress: Progress = SILENT) -> Solution:
-        key = theta.tobytes()
-        if key not in self._optima:
-            progress.say(f"{len(self._optima)} local optima found")
-            self._optima[key] = solve(Game.summed(self._cases(theta[:, None])))
-        return self._optima[key]
+
+def _key(contest: Contest) -> bytes:
+    return contest.theta.tobytes() + contest.weight.tobytes()
 
 
 def check_settings(tol: float, max_iter: int) -> None:

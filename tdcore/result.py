@@ -2,18 +2,22 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, finite
+from ._arrays import Array, finite
+from ._solver.batch import run
+from ._solver.climb import Solution
+from ._solver.diagnosis import explain
+from ._solver.fit import Search
+from ._solver.game import Mixture
+from ._solver.space import Space
 from .design import Allocation, Design
-from .game import Position, Reply
 from .prior import Prior
-from .space import Space
 from .table import Table, Tabular
 
 
@@ -37,6 +41,8 @@ class Result(Tabular):
     least_favourable : Prior or None
         For a maximin design, the prior on the worst cases for which it is the standardised
         Bayesian design.
+    message : str
+        Why the solve stopped; if it did not converge, the cause and its remedy.
     """
 
     design: Design
@@ -44,7 +50,8 @@ class Result(Tabular):
     upper_bound: float
     converged: bool
     least_favourable: Prior | None
-    _certificate: Reply = field(repr=False)
+    message: str
+    _certificate: Mixture = field(repr=False)
     _evaluate: Callable[[Array, Array], float] = field(repr=False)
 
     @property
@@ -55,12 +62,13 @@ class Result(Tabular):
     @property
     def fits(self) -> Prior:
         """The rival's parameters in the certificate, with their shares. Needs a single rival."""
-        reply = self._certificate
-        if len(reply.fits) > 1:
+        part, *others = self._certificate.deviations
+        if others:
             raise ValueError("a compound design has several rivals: use Problem.fit for each")
-        rival, (fits,) = reply.game.contests[0].rival, reply.fits
-        columns = rival.parameters(fits.searched, fits.coefficients)
-        return Prior(dict(zip(rival.curve.model.parameters, columns, strict=True)), reply.masses[0])
+        # Several cuts can hold the same fit of a case.
+        rows, index = np.unique(np.c_[part.case, part.fits["parameters"]], axis=0, return_inverse=True)
+        names = part.contest.rival.curve.model.parameters
+        return Prior(dict(zip(names, rows.T[1:], strict=True)), np.bincount(index.ravel(), part.mass))
 
     def criterion(self, design: Design) -> float:
         """The criterion that this solve maximised, at another design."""
@@ -84,13 +92,14 @@ class Result(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the sensitivity function with the support marked; return the Matplotlib axes."""
-        from .plot import _sensitivity
+        from .plot import _sensitivity  # Matplotlib is optional
 
-        return _sensitivity(self, self._certificate.game.space, ax)
+        space = self._certificate.game.space
+        return _sensitivity(self.sensitivity, self.design, self.value, self.upper_bound, space, ax)
 
     def _table(self) -> Table:
         bound = np.floor(self.efficiency_bound * 1e6 - 1e-3).clip(min=0) / 1e6
-        status = "" if self.converged else "; NOT CONVERGED"
+        status = "" if self.converged else f"; NOT CONVERGED: {self.message}"
         return self.design._table(f"criterion {self.value:.5g}; efficiency ≥ {bound:.6f}{status}")
 
 
@@ -101,37 +110,42 @@ def located(design: Design, space: Space) -> tuple[Array, Array]:
 
 
 def conclude(
-    position: Position,
-    value: float,
-    certificate: Reply,
-    upper_bound: float,
+    solution: Solution,
     tol: float,
+    optima: Sequence[Solution] = (),
     least_favourable: Prior | None = None,
     evaluate: Callable[[Array, Array], float] | None = None,
 ) -> Result:
-    converged = bool(value >= (1 - tol) * upper_bound)
-    if not converged:
-        warn_unconverged(value / upper_bound, tol)
-    game = position.reply.game
+    position, game = solution.position, solution.position.game
+
+    def criterion(points: Array, weights: Array) -> float:
+        return run(game.play(points, weights, position.mixture, Search.AUDIT)).value
+
     return Result(
         Design(position.points, position.weights),
-        float(value),
-        float(upper_bound),
-        converged,
+        float(solution.value),
+        float(solution.upper_bound),
+        bool(solution.gap <= tol),
         least_favourable,
-        certificate,
-        evaluate or (lambda points, weights: game.play(points, weights).value),
+        verdict(solution, tol, optima),
+        solution.certificate,
+        evaluate or criterion,
     )
 
 
-def warn_unconverged(efficiency_bound: float, tol: float) -> None:
+def verdict(solution: Solution, tol: float, optima: Sequence[Solution] = ()) -> str:
+    """Why the solve stopped. Warns unless it converged; the `optima` behind it may be to blame."""
+    if solution.gap <= tol:
+        return "the bounds met"
+    culprit = max(optima, key=lambda optimum: optimum.gap, default=solution)
+    cause = explain(culprit if culprit.gap > solution.gap / 2 else solution)
     warnings.warn(
-        f"not converged: the best design found is at least {efficiency_bound:.7f} efficient, short "
-        f"of 1 - {tol:g}. Raise max_iter; or tol, if a model is computed with little precision; or "
-        "narrow the rival's bounds, if they let it jump or turn arbitrarily fast.",
+        f"not converged: the best design found is at least {1 - solution.gap:.7f} efficient, "
+        f"short of 1 - {tol:g}. The cause: {cause}",
         ConvergenceWarning,
         stacklevel=_frames_to_caller(),
     )
+    return cause
 
 
 def _frames_to_caller() -> int:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, range_or_values
-from .model import check_names
-from .prior import Prior, check_size
+from .._arrays import Array, range_or_values
+from ..model import check_names
+from ..prior import Prior, check_size
 from .space import lattice
 
 SCAN_LEVELS = {0: 1, 1: 33, 2: 15, 3: 7, 4: 5}

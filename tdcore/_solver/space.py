@@ -1,12 +1,12 @@
 """Design spaces: an interval, a box or a finite list of settings."""
 
-from functools import cache
-from typing import Any
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from .arrays import Array, interval, range_or_values
+from .._arrays import Array, interval, range_or_values
 
 MAX_FACTORS = 4
 MAX_SETTINGS = 100_000
@@ -18,13 +18,29 @@ EDGE_LEVELS = {
     3: [1e-3, 6e-3, 0.025],
     4: [3e-3, 0.03],
 }
+# The same for the audit of a bound. Near an end, a curve can bend at any scale.
+FINE_LEVELS = {1: 2001, 2: 121, 3: 31, 4: 13}
+FINE_EDGE_LEVELS = {
+    1: np.geomspace(1e-12, 3e-4, 36),
+    2: np.geomspace(1e-10, 4e-3, 16),
+    3: [1e-8, 1e-5, 1e-3, 6e-3, 0.015],
+    4: [1e-6, 3e-3, 0.03],
+}
+
+
+class Grid(NamedTuple):
+    """Points, the neighbours of each, and the levels of a factor as shares of its range."""
+
+    points: Array
+    neighbours: Array
+    levels: Array
 
 
 class Space:
     """The allowed settings. Inside the library a set of points is always (points, factors).
 
     `grid` is where the search for a maximum over x begins, and `neighbours` lists the grid
-    points beside each. `spread` is a small, even sample: the first design of every solve.
+    points beside each. `spread` is a small, even sample: the first design of a solve.
     """
 
     def __init__(self, given: Any) -> None:
@@ -46,16 +62,21 @@ class Space:
                 "the space must be bounded: an optimal design need not exist otherwise"
             )
         self.width = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
-        grid, neighbours, spread = _unit_box(self.factors)
+        spread = _unit_spread(self.factors)
         if settings is None:
-            self.grid, self.spread = self._from_unit(grid), self._from_unit(spread)
-            self.neighbours = neighbours
+            self.coarse = self._box_grid(fine=False)
+            self.spread = self.from_unit(spread)
         else:
             self._tree = KDTree((settings - self.lower) / self.width)
             count = min(2 * self.factors + 1, len(settings))
-            self.grid, self.neighbours = settings, self._tree.query(self._tree.data, count)[1]
+            self.coarse = Grid(settings, self._tree.query(self._tree.data, count)[1], np.empty(0))
             nearest = np.unique(self._tree.query(spread)[1])
             self.spread = settings if len(settings) <= len(spread) else settings[nearest]
+        self.grid, self.neighbours, _ = self.coarse
+
+    @cached_property
+    def fine(self) -> Grid:
+        return self._box_grid(fine=True) if self.continuous else self.coarse
 
     def same_as(self, other: "Space") -> bool:
         return self.continuous == other.continuous and np.array_equal(self.grid, other.grid)
@@ -77,10 +98,14 @@ class Space:
     def resolution(self, points: Array) -> Array:
         """A length for each coordinate: the width, but less near an end, where curves turn fast."""
         room = np.minimum(points - self.lower, self.upper - points)
-        return np.minimum(100 * room + 1e-4 * self.width, self.width)
+        return np.minimum(100 * room, self.width)
 
-    def _from_unit(self, unit: Array) -> Array:
+    def from_unit(self, unit: Array) -> Array:
         return np.where(unit == 1, self.upper, self.lower + unit * self.width)
+
+    def _box_grid(self, fine: bool) -> Grid:
+        unit = _unit_grid(self.factors, fine)
+        return unit._replace(points=self.from_unit(unit.points))
 
 
 def describe(point: Array) -> str:
@@ -107,9 +132,17 @@ def local_minima(values: Array, neighbours: Array) -> Array:
     index = np.arange(len(neighbours))
     lowest = np.isfinite(values)
     for beside in neighbours.T:
-        other = values[..., beside]
+        other = values.take(beside, axis=-1)
         lowest &= (values < other) | ((values == other) & (index <= beside))
     return lowest
+
+
+def cell_sizes(axes: list[Array], places: Array) -> Array:
+    """For each coordinate of each place, the distance between its axis's nodes there."""
+    sizes = np.empty(places.shape)
+    for i, axis in enumerate(axes):
+        sizes[:, i] = np.interp(places[:, i], (axis[1:] + axis[:-1]) / 2, axis[1:] - axis[:-1])
+    return sizes
 
 
 def _parse(given: Any) -> tuple[list[tuple[float, float]], Array | None]:
@@ -132,12 +165,17 @@ def _parse(given: Any) -> tuple[list[tuple[float, float]], Array | None]:
 
 
 @cache
-def _unit_box(factors: int) -> tuple[Array, Array, Array]:
-    edge = np.array(EDGE_LEVELS[factors])
-    axis = np.sort(np.r_[np.linspace(0, 1, GRID_LEVELS[factors]), edge, 1 - edge])
-    grid, neighbours = lattice([axis] * factors)
+def _unit_grid(factors: int, fine: bool) -> Grid:
+    even = np.linspace(0, 1, (FINE_LEVELS if fine else GRID_LEVELS)[factors])
+    edge = np.array((FINE_EDGE_LEVELS if fine else EDGE_LEVELS)[factors])
+    levels = np.sort(np.r_[even, edge, 1 - edge])
+    return Grid(*lattice([levels] * factors), levels)
+
+
+@cache
+def _unit_spread(factors: int) -> Array:
     if factors == 1:
-        return grid, neighbours, (1 - np.cos(np.linspace(0, np.pi, 15)))[:, None] / 2
+        return (1 - np.cos(np.linspace(0, np.pi, 15)))[:, None] / 2
     corners = lattice([np.array([0.0, 1.0])] * factors)[0]
     inside = np.arange(1, 8 * factors)[:, None] * np.sqrt([2, 3, 5, 7][:factors]) % 1
-    return grid, neighbours, np.vstack([corners, inside])
+    return np.vstack([corners, inside])

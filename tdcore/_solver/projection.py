@@ -5,10 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
-
-# The square of anything smaller would underflow.
-SMALLEST = 1e-140
+from .._arrays import Array
 
 
 class Projection(NamedTuple):
@@ -25,7 +22,6 @@ def project(
 ) -> Projection:
     """Fit `target` (*batch, points) by `columns` (columns, *batch, points).
 
-    Only the first ``len(weights)`` points count; the residual is evaluated at the rest too.
     A column fades out as what is left of it falls below its entry of `negligible`. The fade is
     smooth, so a fit that drifts towards collinear columns stops before rounding error takes over.
     """
@@ -37,8 +33,10 @@ def project(
         wide[k, ..., points + k] = 1
     goal = np.zeros((*target.shape[:-1], points + count))
     goal[..., :points] = target
+    mass = np.zeros((*weights.shape[:-1], points + count))
+    mass[..., :points] = weights
 
-    loss, rest, basis = _gram_schmidt(wide.copy(), goal, weights, negligible)
+    loss, rest, basis = _gram_schmidt(wide if bounds is None else wide.copy(), goal, mass, negligible)
     if bounds is not None:
         lower, upper = bounds
 
@@ -53,9 +51,7 @@ def project(
             on_face = wide.copy()
             on_face[~np.isnan(face)] = 0
             shifted = goal - np.tensordot(np.nan_to_num(face), wide, 1)
-            other_loss, other_rest, other_basis = _gram_schmidt(
-                on_face, shifted, weights, negligible
-            )
+            other_loss, other_rest, other_basis = _gram_schmidt(on_face, shifted, mass, negligible)
             better = ~inside & within_bounds(other_rest) & (other_loss < loss)
             loss = np.where(better, other_loss, loss)
             rest = np.where(better[..., None], other_rest, rest)
@@ -63,18 +59,20 @@ def project(
     return Projection(loss, rest[..., :points], -rest[..., points:], basis[..., :points])
 
 
+def length(vectors: Array, weights: Array) -> Array:
+    return np.sqrt(np.vecdot(vectors * weights, vectors))
+
+
 def _gram_schmidt(
     columns: Array, target: Array, weights: Array, negligible: Array
 ) -> tuple[Array, Array, Array]:
     """Modified Gram-Schmidt, in place. LAPACK would take the small problems one at a time."""
-    n, negligible = len(weights), negligible + SMALLEST
     for k, column in enumerate(columns):
-        norm = np.sqrt(np.square(column[..., :n]) @ weights)
-        column /= ((norm + 1e-300) * np.hypot(1, np.square(np.square(negligible[k] / norm))))[
-            ..., None
-        ]
-        weighted = column[..., :n] * weights
+        norm = length(column, weights)
+        faded = norm * np.hypot(1, np.square(negligible[k] / norm))
+        column /= np.where(norm == 0, np.inf, faded)[..., None]
+        weighted = column * weights
         if k + 1 < len(columns):
-            columns[k + 1 :] -= np.vecdot(columns[k + 1 :, ..., :n], weighted)[..., None] * column
-        target = target - np.vecdot(target[..., :n], weighted)[..., None] * column
-    return np.square(target[..., :n]) @ weights, target, columns
+            columns[k + 1 :] -= np.vecdot(columns[k + 1 :], weighted)[..., None] * column
+        target = target - np.vecdot(target, weighted)[..., None] * column
+    return np.vecdot(target * weights, target), target, columns

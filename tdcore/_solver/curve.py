@@ -1,12 +1,13 @@
 """Evaluate a user's model for many parameter values at once, however it is written."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .arrays import Array, batches
-from .model import Model
+from .._arrays import Array, batches
+from ..model import Model
+from .rounding import rounding_error
 from .space import Space, describe
 
 Parameters = Sequence[Any] | Array
@@ -16,6 +17,7 @@ class Curve:
     """A model on a space. ``curve(points, parameters)`` has shape (*batch, points).
 
     `parameters` holds one number or array for each parameter, and they broadcast to the batch.
+    So do the leading axes of `points`, if each curve has points of its own.
     Of three ways to call the function, the fastest that agrees with the plain ones is used.
     Callers silence NumPy's warnings: a value that cannot be computed is NaN.
     """
@@ -23,13 +25,21 @@ class Curve:
     def __init__(self, model: Model, space: Space, role: str, example: Array) -> None:
         self.model, self.space, self.role = model, space, role
         self._last_error = ""
-        self._evaluate = self._choose_call(example)
+        self.broadcasts = self._try_broadcasting(example)
+        self.traceable = self.broadcasts and self._try_tracing(example)
 
     def __call__(self, points: Array, parameters: Parameters) -> Array:
-        values = self._evaluate(points, [np.asarray(values) for values in parameters])
+        evaluate = self._all_at_once if self.broadcasts else self._row_by_row
+        values = evaluate(points, [np.asarray(values) for values in parameters])
         if isinstance(parameters, np.ndarray) and not len(parameters):
-            return np.broadcast_to(values, (*parameters.shape[1:], len(points)))
+            return values * np.ones((*parameters.shape[1:], 1))
         return values
+
+    def rounding(self, points: Array, parameters: Parameters, values: Array) -> Array:
+        """The rounding error in the curve's `values`, as far as its formula can be traced."""
+        if not self.traceable:
+            return np.zeros(values.shape)
+        return rounding_error(self.model.function, _arguments(points, parameters), values)
 
     def describe(self, parameters: Parameters) -> str:
         pairs = zip(self.model.parameters, parameters, strict=True)
@@ -56,8 +66,9 @@ class Curve:
     def overflows(self, parameters: Array) -> bool:
         """Whether some step of the formula leaves the range of floating-point numbers."""
         events: list[str] = []
+        self._last_error = ""
         with np.errstate(over="call", under="call", call=lambda kind, _: events.append(kind)):
-            self(self.space.spread, parameters)
+            self(self.space.grid, parameters)
         return bool(events) or "Overflow" in self._last_error
 
     def _refuse_poles(self, values: Array, parameters: Array) -> None:
@@ -71,13 +82,15 @@ class Curve:
             if smoothness[row] > 0.7:
                 return
             for ends in grid[neighbours[top[row], 1:]].reshape(-1, 2, self.space.factors):
+                highest = []
                 for _ in range(8):
                     line = np.linspace(ends[0], ends[1], 33)
-                    heights = np.abs(self(line, parameters[:, row]))
-                    peak = int(np.nan_to_num(heights, nan=0).argmax())
+                    heights = np.nan_to_num(np.abs(self(line, parameters[:, row])), posinf=np.inf)
+                    peak = int(heights.argmax())
                     ends = line[[max(peak - 1, 0), min(peak + 1, 32)]]
-                on_grid = np.abs(self(grid[top[row], None], parameters[:, row])[0])
-                if heights[peak] > 1e5 * (on_grid + abs(beside[row, 0])):
+                    highest.append(heights[peak])
+                # A narrow bump has stopped growing halfway.
+                if highest[-1] >= max(100 * highest[3], 1e5 * abs(beside[row, 0])) > 0:
                     self._refuse(line[peak], parameters[:, row], "it has a pole there")
 
     def _refuse(self, point: Array, parameters: Array, fault: str) -> None:
@@ -87,31 +100,47 @@ class Curve:
             f"{fault}{self._last_error}. {remedy}"
         )
 
-    def _choose_call(self, example: Array) -> Callable[[Array, list[Array]], Array]:
+    def _try_broadcasting(self, example: Array) -> bool:
         points = self.space.spread[1:-1][:7] if len(self.space.spread) > 3 else self.space.spread
         pair = [value * np.array([1, 1.001]) for value in example]
-        expected = self._row_by_row(points, pair)
+        for given in (points, np.stack([points, points[::-1]])):
+            expected = self._row_by_row(given, pair)
+            try:
+                found = self._all_at_once(given, pair)
+            except Exception:  # any failure only shows that the function does not broadcast
+                return False
+            agree = np.abs(found - expected) <= 1e-12 * np.abs(expected)
+            if not (agree | ~np.isfinite(found) & ~np.isfinite(expected)).all():
+                return False
+        return True
+
+    def _try_tracing(self, example: Array) -> bool:
+        """Whether planted errors leave the formula working, and flip none of its branches."""
+        grid, parameters = self.space.grid, list(example[:, None])
+        values = self(grid, parameters)
         try:
-            found = self._all_at_once(points, pair)
-        except Exception:  # any failure only shows that the function does not broadcast
-            return self._row_by_row
-        agree = np.abs(found - expected) <= 1e-12 * np.abs(expected)
-        agree |= ~np.isfinite(found) & ~np.isfinite(expected)
-        return self._all_at_once if agree.all() else self._row_by_row
+            error = rounding_error(self.model.function, _arguments(grid, parameters), values)
+        except Exception:  # some functions accept only plain arrays
+            return False
+        return not (error > 1e-6 * np.abs(values).max()).any()
 
     def _all_at_once(self, points: Array, parameters: list[Array]) -> Array:
-        columns = [values[..., None] for values in parameters]
-        values = np.asarray(self.model.function(_as_x(points), *columns), dtype=float)
-        shape = np.broadcast(points[:, 0], *columns).shape
+        arguments = _arguments(points, parameters)
+        values = np.asarray(self.model.function(*arguments), dtype=float)
+        shape = np.broadcast(points[..., 0], *arguments[1:]).shape
         return values if values.shape == shape else np.broadcast_to(values, shape)
 
     def _row_by_row(self, points: Array, parameters: list[Array]) -> Array:
-        # ODE solvers want sorted, distinct times, and a span that is the same in every call.
-        ends = self.space.grid[[0, -1]]
-        ordered, index = np.unique(np.vstack([points, ends]), axis=0, return_inverse=True)
-        rows = np.broadcast(0.0, 0.0, *parameters)
-        values = np.array([self._one_row(ordered, row[2:]) for row in rows])
-        return values[:, index.ravel()[:-2]].reshape(*rows.shape, len(points))
+        # ODE solvers want sorted, distinct times, and a span and a first step that never change.
+        fixed = self.space.grid[[0, 1, -1]]
+        sets = points.reshape(-1, *points.shape[-2:])
+        ordered = [np.unique(np.vstack([s, fixed]), axis=0, return_inverse=True) for s in sets]
+        rows = np.broadcast(np.arange(len(sets)).reshape(points.shape[:-2]), 0, *parameters)
+        values = np.empty((rows.size, points.shape[-2]))
+        for i, (which, _, *row) in enumerate(rows):
+            distinct, index = ordered[which]
+            values[i] = self._one_row(distinct, row)[index.ravel()[: -len(fixed)]]
+        return values.reshape(*rows.shape, points.shape[-2])
 
     def _one_row(self, points: Array, parameters: Parameters) -> Array:
         try:
@@ -135,6 +164,10 @@ class Curve:
         return float(np.ravel(value)[0])
 
 
+def _arguments(points: Array, parameters: Parameters) -> list[Array]:
+    return [_as_x(points), *(np.asarray(values)[..., None] for values in parameters)]
+
+
 def _as_x(points: Array) -> Array:
     """A copy, in case the function writes to its argument."""
-    return (points[:, 0] if points.shape[1] == 1 else points.T).copy()
+    return (points[..., 0] if points.shape[-1] == 1 else np.moveaxis(points, -1, 0)).copy()

@@ -1,0 +1,1 @@
+"""The search for a certified design. Private: start reading at `climb`, the main loop."""

@@ -1,0 +1,87 @@
+"""Coordinates for a rival's nonlinear parameters, in which their units do not matter."""
+
+import numpy as np
+
+from .._arrays import Array
+from .descent import Box
+from .space import Space
+
+# What stands in for infinity, and its reciprocal for 0. Squares stay in range.
+FAR = 1e100
+# The same, in the units of x, where rounding error cannot be traced and would go unnoticed.
+FAR_UNTRACED = 1e9
+# Sizes at which a parameter is tried.
+MAGNITUDES = np.logspace(-20, 20, 81)
+
+
+class Chart:
+    """A parameter of one sign is searched as its logarithm, and any other as its arcsinh.
+
+    The valleys that lead to a limit, such as b -> 0 with b * p fixed, are then straight.
+    """
+
+    def __init__(self, bounds: Array, space: Space, traceable: bool) -> None:
+        self.bounds, self._space = bounds, space
+        lower, upper = bounds
+        width = space.width.max()
+        far = FAR if traceable else FAR_UNTRACED * max(width, 1 / width)
+        self._crosses_zero = (lower < 0) & (upper > 0)
+        nearer_end = np.minimum(-lower, upper)
+        self._scale = np.where(
+            self._crosses_zero, np.where(nearer_end < np.inf, nearer_end, 1), np.sign(lower + upper)
+        )
+        other = np.abs(bounds[::-1])
+        ends = np.where(np.isinf(bounds), np.sign(bounds) * far, bounds)
+        ends = np.where(np.isinf(bounds) & (FAR_UNTRACED * other > far) & (other < np.inf),
+                        np.sign(bounds) * FAR_UNTRACED * other, ends)  # fmt: skip
+        ends = np.where(bounds == 0, self._scale * np.minimum(1 / far, other / FAR_UNTRACED), ends)
+        self._ends = ends
+        self.box = Box(*np.sort(self._stretch(ends), axis=0))
+
+    def values(self, places: Array) -> Array:
+        stretched = self.box.fold(places)
+        values = self._scale * np.where(self._crosses_zero, np.sinh(stretched), np.exp(stretched))
+        return np.minimum(np.maximum(values, self._ends[0]), self._ends[1])
+
+    def places(self, values: Array) -> Array:
+        return self.box.unfold(self._stretch(values))
+
+    def samples(self) -> list[Array]:
+        """For each parameter, some values across its range, or else near the values of x."""
+        samples = []
+        for lower, upper in self.bounds.T:
+            values = lower + (upper - lower) * np.linspace(0.03, 0.97, 16)
+            if np.isinf(upper - lower):
+                values = np.r_[self._near_x(), 2 * lower + 1, 2 * upper - 1, lower / 2, upper / 2]
+            samples.append(values[(values > lower) & (values < upper)])
+        return samples
+
+    def ladder(self, i: int) -> Array:
+        """Places at every scale: even, geometric from 0 and from each bound, and near x."""
+        lower, upper = self.bounds[:, i]
+        rungs = [self._ends[:, i], MAGNITUDES, -MAGNITUDES, self._near_x()]
+        rungs.append(lower + (upper - lower) * np.linspace(0, 1, 17) ** 1.1)
+        for end, inward in ((lower, 1), (upper, -1)):
+            rungs.append(end + inward * min(abs(end), upper - lower) * np.logspace(-9, -1, 5))
+        return np.unique(self._along(i, np.concatenate(rungs)))
+
+    def guesses(self, i: int) -> Array:
+        """Places at which a parameter probably matters: 1, or in the units of x or of 1/x."""
+        width, middle = self._space.width.max(), self._space.spread[:, 0].mean()
+        ladder = self.ladder(i)
+        values = np.array([middle, 1, 3 / width, 0.3 * width])
+        return np.r_[ladder[len(ladder) // 2], self._along(i, values)]
+
+    def _along(self, i: int, values: Array) -> Array:
+        """The places of those values of parameter i that are allowed."""
+        allowed = (values >= self._ends[0, i]) & (values <= self._ends[1, i])
+        return self.places(values[allowed, None])[:, i]
+
+    def _near_x(self) -> Array:
+        space = self._space
+        values = (space.lower + space.width * np.linspace(-0.93, 1.91, 17)[:, None]).ravel()
+        return np.r_[values, -values]
+
+    def _stretch(self, values: Array) -> Array:
+        scaled = values / self._scale
+        return np.where(self._crosses_zero, np.arcsinh(scaled), np.log(scaled))

@@ -1,0 +1,177 @@
+"""Many small sums of squares minimised at once, by Newton's method with finite differences."""
+
+from collections.abc import Callable
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+
+# A descent ends when it expects to gain less than this share; its last step squares the error.
+SETTLED = 1e-8
+# A gain below this share may be rounding error.
+ROUNDING = 1e-12
+# Multiples of Newton's step to try. The long one hurries after a minimum at infinity.
+LENGTHS = np.array([4, 1, 0.35, 0.1, 0.01])
+# The first stencil's arms, as a share of a cell of the grid that gave the start.
+FIRST_ARM = 0.01
+# Each failure narrows the stencil thirtyfold, so this many pin down a kink to rounding error.
+MAX_FAILURES = 5
+# A descent is given up if this many more steps like its last would not catch its group's best.
+CATCH_UP = 200
+
+Residuals = Callable[[Array, Array], Array]
+
+
+class Box:
+    """Folds all of space into a box, so that a minimum on a face becomes an ordinary minimum.
+
+    The fold is the identity inside, and a parabola within a margin of each face.
+    """
+
+    def __init__(self, lower: Array, upper: Array) -> None:
+        self.lower, self.upper = lower, upper
+        self._margin = np.minimum((upper - lower) / 10, 0.3)
+
+    def fold(self, places: Array) -> Array:
+        below = np.maximum(self.lower + self._margin - places, 0)
+        above = np.maximum(places - (self.upper - self._margin), 0)
+        folded = places + (below * below - above * above) / (4 * self._margin)
+        return np.minimum(np.maximum(folded, self.lower), self.upper)
+
+    def unfold(self, points: Array) -> Array:
+        margin = self._margin
+        below = np.sqrt(np.minimum(np.maximum(points - self.lower, 0), margin)) - np.sqrt(margin)
+        above = np.sqrt(np.minimum(np.maximum(self.upper - points, 0), margin)) - np.sqrt(margin)
+        return points - below * below + above * above
+
+
+class Minima(NamedTuple):
+    places: Array
+    frames: Array  # rows are the arms of a stencil that suits the place
+
+
+def stencil(places: Array, frames: Array) -> Array:
+    """Nodes (rows, nodes, variables) around each place, which is node 0."""
+    return places[:, None] + _pattern(places.shape[1])[0] @ frames
+
+
+def differences(values: Array, size: int) -> tuple[Array, Array]:
+    """First and second derivatives along the arms, from `values` (rows, nodes, outputs)."""
+    both = _pattern(size)[1] @ (values - values[:, :1])
+    return both[:, :size], both[:, size:].reshape(len(values), size, size, -1)
+
+
+def minimise(
+    residuals: Residuals, starts: Array, cells: Array, signal: float, groups: Array | None = None
+) -> Minima:
+    """Descend from each start, on the sum of squares of ``residuals(rows, nodes)``.
+
+    `cells` gives each start a length for each variable. The stencil turns to the principal axes
+    and stretches until each arm changes the sum by the share `signal`. So it sees along a flat
+    valley that leads to infinity, and across it too. Only a group's lowest minima matter.
+    """
+    count, size = starts.shape
+    found = Minima(starts.copy(), np.empty((count, size, size)))
+    lowest = np.full(0 if groups is None else groups.max() + 1, np.inf)
+    rows, places = np.arange(count), starts
+    axes, arms = np.tile(np.eye(size), (count, 1, 1)), np.full((count, size), FIRST_ARM)
+    radius, failures = np.ones((count, 1)), np.zeros(count)
+    for iteration in range(40 * size):
+        frames = arms[..., None] * axes * cells[:, None]
+        value, curvature, turn, step, bend, gain = _newton_step(
+            residuals(rows, stencil(places, frames)), arms, radius
+        )
+        step, bend = (np.vecdot(axes.mT, part[:, None]) for part in (step, bend))
+        found.frames[rows] = frames
+        # A stencil that is not yet turned can overlook a valley, and a wide one a kink.
+        wanted = np.sqrt(signal * value[:, None] / np.abs(curvature))
+        suited = ~(arms.min(axis=1) > 10 * wanted.min(axis=1)) & (size == 1 or iteration > 0)
+        settled = ~(gain > SETTLED * value) & suited
+        short = np.abs(step).max(axis=1) <= arms.min(axis=1)
+        found.places[rows] = places + step * cells * (settled & short)[:, None]
+        if settled.all():
+            break
+
+        moves = LENGTHS[:, None] * step[:, None] + LENGTHS[:, None] ** 2 * bend[:, None]
+        tried = residuals(rows, places[:, None] + moves * cells[:, None])
+        values = np.fmin(np.vecdot(tried, tried), np.inf)
+        least = values.min(axis=1)
+        better = least < value * (1 - ROUNDING)
+        move = moves[np.arange(len(rows)), values.argmin(axis=1)] * better[:, None]
+        places = places + move * cells
+        found.places[rows[better]] = places[better]
+
+        reach = np.abs(np.where(better[:, None], move, step / 60)).max(axis=1, keepdims=True)
+        full_step = better & (values.argmin(axis=1) <= 1)
+        hold = (full_step | ~(gain > SETTLED * value))[:, None]
+        radius = np.where(hold, np.maximum(radius, 2 * reach), 2 * reach)
+        axes, arms = turn @ axes, np.fmin(wanted, np.minimum(radius / 4, 1))
+        failures = np.where(value - least > SETTLED * value / 10, 0, failures + 1)
+        going = ~settled & (failures < MAX_FAILURES) & (radius[:, 0] > 0)
+        if groups is not None:
+            least = np.minimum(least, value)
+            np.fmin.at(lowest, groups[rows], least)
+            going &= least - CATCH_UP * (value - least + gain) <= lowest[groups[rows]] * 1.5
+        if not going.any():
+            break
+        if not going.all():
+            state = (rows, places, cells, axes, arms, radius, failures)
+            rows, places, cells, axes, arms, radius, failures = (part[going] for part in state)
+    return found
+
+
+def _newton_step(residuals: Array, arms: Array, radius: Array) -> tuple[Array, ...]:
+    """The sum, its principal curvatures and axes, a step, the step's bend and its gain."""
+    size, centre = arms.shape[1], residuals[:, 0]
+    value = np.vecdot(centre, centre)
+    first, second = differences(residuals, size)
+    if not np.isfinite(second.sum()):
+        # Beside a place where the model fails, the stencil's other nodes must do.
+        first, second = (np.where(np.isfinite(part), part, 0) for part in (first, second))
+        centre = np.where(np.isfinite(value)[:, None], centre, 0)
+    first, second = first / arms[..., None], second / (arms[:, None] * arms[..., None])[..., None]
+    slope, hessian = np.vecdot(first, centre[:, None]), first @ first.mT
+    remainder = np.vecdot(second, centre[:, None, None])
+    if size > 1 and centre.shape[1] > 1:
+        # Gauss-Newton finds the floor of a valley more surely; Newton finishes faster.
+        far = np.square(slope) > hessian.diagonal(axis1=1, axis2=2) * value[:, None] / 20
+        remainder[far.any(axis=1)] = 0
+    curvature, turn = principal_axes(hessian + remainder)
+    slope = np.vecdot(turn, slope[:, None])
+    pull = np.abs(slope) - np.minimum(curvature, 0) * radius / 2
+    stiffness = np.maximum(curvature, (pull + ROUNDING * value[:, None] / radius) / radius)
+    along = np.fmax(pull / stiffness, 0)
+    step = np.vecdot(turn.mT, np.copysign(along, -slope)[:, None])
+    bend = np.zeros_like(step)
+    if size > 1:
+        # A straight step leaves a curved valley; this correction returns it to the floor.
+        drift = np.einsum("ri,rj,rijo->ro", step, step, second) / 2
+        back = np.vecdot(turn, np.vecdot(first, drift[:, None])[:, None]) / stiffness
+        bend = -np.vecdot(turn.mT, np.where(np.abs(back) < radius / 2, back, 0)[:, None])
+    return value, curvature, turn, step, bend, np.vecdot(pull, along)
+
+
+def principal_axes(matrices: Array) -> tuple[Array, Array]:
+    """Eigenvalues, and eigenvectors as rows. A matrix that is not finite counts as zero."""
+    matrices = np.where(np.isfinite(matrices), matrices, 0)
+    if matrices.shape[1] == 1:
+        return matrices[:, 0], np.ones(matrices.shape)
+    values, vectors = np.linalg.eigh(matrices)
+    return values, vectors.mT
+
+
+@cache
+def _pattern(size: int) -> tuple[Array, Array]:
+    """The stencil's nodes, and the matrix that turns values on them into derivatives."""
+    unit, pairs = np.eye(size), list(combinations(range(size), 2))
+    nodes = np.vstack([np.zeros(size), unit, -unit, *(unit[i] + unit[j] for i, j in pairs)])
+    pick = np.eye(len(nodes))
+    ahead, behind = pick[1 : 1 + size], pick[1 + size : 1 + 2 * size]
+    second = np.zeros((size, size, len(nodes)))
+    second[range(size), range(size)] = ahead + behind
+    for node, (i, j) in enumerate(pairs, 1 + 2 * size):
+        second[i, j] = second[j, i] = pick[node] - ahead[i] - ahead[j]
+    return nodes, np.vstack([(ahead - behind) / 2, second.reshape(-1, len(nodes))])

@@ -1,0 +1,194 @@
+"""The game between a design and the rivals: cuts, mixtures of cuts, and a design's criterion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, batches
+from .batch import Task
+from .fit import Contest, Search
+from .space import Space
+
+# Away from its own design a fit can be astronomically wrong. The programmes see no payment above
+# this multiple of the criterion.
+WILD = 1e6
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """A cut is one fit for every case. `fits` has an array (cuts, cases) for each contest."""
+
+    fits: list[Array]
+
+    def __len__(self) -> int:
+        return len(self.fits[0])
+
+    def __getitem__(self, index: Array | slice) -> "Cuts":
+        return Cuts([fits[index] for fits in self.fits])
+
+    def __add__(self, other: "Cuts") -> "Cuts":
+        pairs = zip(self.fits, other.fits, strict=True)
+        return Cuts([np.concatenate(pair, dtype=pair[0].dtype) for pair in pairs])
+
+
+@dataclass(frozen=True)
+class Game:
+    """The criterion: the least, over scenarios, of the weighted sum of their cases' losses.
+
+    The cases of all contests are numbered in a row, and `scenario` assigns them, in order.
+    A Bayesian criterion has one scenario; a maximin criterion has one for each case.
+    """
+
+    contests: Sequence[Contest]
+    scenario: Array
+
+    @classmethod
+    def summed(cls, *contests: Contest) -> "Game":
+        return cls(contests, np.zeros(sum(len(c.weight) for c in contests), dtype=int))
+
+    @property
+    def space(self) -> Space:
+        return self.contests[0].truth.space
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether every rival is linear, so that a fit needs no search."""
+        return not any(contest.rival.searched for contest in self.contests)
+
+    def payments(self, cuts: Cuts, points: Array) -> Array:
+        """What each cut pays in each scenario for a run at each point: (cuts, scenarios, points)."""
+        parts = []
+        for rows in batches(len(cuts), len(self.scenario) * len(points)):
+            pairs = zip(self.contests, cuts.fits, strict=True)
+            parts.append(self._totals([c.squares(fits[rows], points) for c, fits in pairs]))
+        return np.concatenate(parts)
+
+    def play(
+        self, points: Array, weights: Array, known: "Mixture | None", search: Search
+    ) -> Task["Position"]:
+        """Fit the rivals to a design. The `known` cuts follow the design, and keep their shares."""
+        followed, tables = len(known.cuts) if known else 0, []
+        for i, contest in enumerate(self.contests):
+            starts = known.cuts.fits[i] if known else None
+            tables.append((yield from contest.fit(points, weights, starts, search)))
+        totals = self._totals([table["loss"][None, followed, :, None] for table in tables])[0, :, 0]
+        rows = np.arange(max(map(len, tables)))
+        cuts = Cuts([table[np.where(rows < len(table), rows, followed)] for table in tables])
+        shares = np.zeros((len(cuts), len(totals)))
+        shares[: followed or 1] = known.shares if known else 1 / len(totals)
+        return Position(points, weights, Mixture(self, cuts, shares).pooled(followed), totals)
+
+    def _totals(self, parts: list[Array]) -> Array:
+        """From an array (cuts, cases, points) for each contest, the sums in each scenario."""
+        weighted = [c.weight[:, None] * part for c, part in zip(self.contests, parts, strict=True)]
+        return np.add.reduceat(np.concatenate(weighted, axis=1), self._first_cases, axis=1)
+
+    @cached_property
+    def _first_cases(self) -> Array:
+        return np.searchsorted(self.scenario, np.arange(self.scenario[-1] + 1))
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """One contest's part of a sensitivity function: its fits' squared gaps, each with a `mass`."""
+
+    contest: Contest
+    case: Array
+    fits: Array
+    mass: Array
+
+    def __call__(self, points: Array) -> Array:
+        total = np.zeros(len(points))
+        for rows in batches(len(self.mass), len(points)):
+            total += self.mass[rows] @ np.square(self.signed(points, rows))
+        return np.fmin(total, np.inf)
+
+    def signed(self, points: Array, rows: slice = slice(None)) -> Array:
+        contest, theta = self.contest, self.contest.theta[:, self.case[rows]]
+        truths = contest.truth(points, theta)
+        contest.truth.require_finite(truths, points, theta)
+        return truths - contest.rival.curve(points, self.fits["parameters"][rows].T)
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A mixed strategy against the design: `shares` (cuts, scenarios) that sum to 1."""
+
+    game: Game
+    cuts: Cuts
+    shares: Array
+
+    @cached_property
+    def deviations(self) -> list[Deviation]:
+        parts, first = [], 0
+        for contest, fits in zip(self.game.contests, self.cuts.fits, strict=True):
+            scenario = self.game.scenario[first : first + len(contest.weight)]
+            mass = self.shares[:, scenario] * contest.weight
+            cut, case = np.nonzero(mass)
+            parts.append(Deviation(contest, case, fits[cut, case], mass[cut, case]))
+            first += len(scenario)
+        return parts
+
+    @property
+    def loss(self) -> float:
+        """The mean payment on the design that the cuts were fitted to."""
+        return sum(float(part.mass @ part.fits["loss"]) for part in self.deviations)
+
+    def sensitivity(self, points: Array) -> Array:
+        """No design's criterion exceeds the maximum of this function over the space."""
+        return sum((deviation(points) for deviation in self.deviations), np.zeros(len(points)))
+
+    def with_idle(self, others: Cuts) -> "Mixture":
+        """The cuts that have a share, and `others` that have none."""
+        shares = np.vstack([self.shares, np.zeros((len(others), self.shares.shape[1]))])
+        return Mixture(self.game, self.cuts + others, shares).pooled(len(self.cuts))
+
+    def pooled(self, first_kept: int) -> "Mixture":
+        """Equal cuts pool their shares. Before number `first_kept`, a cut with no share goes."""
+        rows = np.flatnonzero(self.shares.any(axis=1) | (np.arange(len(self.cuts)) >= first_kept))
+        twins: dict[bytes, list[int]] = {}
+        for k in rows.tolist():
+            key = b"".join(fits["parameters"][k].tobytes() for fits in self.cuts.fits)
+            twins.setdefault(key, []).append(k)
+        shares = np.array([self.shares[group].sum(axis=0) for group in twins.values()])
+        return Mixture(self.game, self.cuts[np.array([g[0] for g in twins.values()])], shares)
+
+
+class Proposal(NamedTuple):
+    """A design to try, and the reply that it expects."""
+
+    points: Array
+    weights: Array
+    reply: Mixture | None
+
+
+@dataclass(frozen=True)
+class Position:
+    """A design, the rivals' locally best fits to it, and each scenario's least total."""
+
+    points: Array
+    weights: Array
+    mixture: Mixture
+    totals: Array
+
+    @property
+    def game(self) -> Game:
+        return self.mixture.game
+
+    @property
+    def value(self) -> float:
+        return float(self.totals.min())
+
+    def couplings(self, others: Array) -> Task[Array]:
+        """Rows c, at the support and the `others`: refitting wins back ``|c @ dw|**2``."""
+        points = np.vstack([self.points, others])
+        weights = np.concatenate([self.weights, np.zeros(len(others))])
+        rows = []
+        for part in self.mixture.deviations:
+            if len(part.mass):
+                found = yield from part.contest.respond(points, weights, part.fits, part.case)
+                rows.append((found * np.sqrt(part.mass)[:, None, None]).reshape(-1, len(points)))
+        return np.concatenate(rows)

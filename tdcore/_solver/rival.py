@@ -1,0 +1,160 @@
+"""The structure of a rival: which parameters are linear, and their best values given the others."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..model import Model
+from .chart import Chart
+from .curve import Curve
+from .projection import Projection, length, project
+from .rounding import UNIT
+from .space import Space
+
+MAX_NONLINEAR = 4
+MAX_BOUNDED_LINEAR = 4
+# A linear parameter is probed at this value, so that a large offset cannot swamp its term.
+PROBE = 2.0**100
+# A fixed term adds nothing to the others if this share of it, or less, is new.
+COLLINEAR = 1e-13
+# A term that the search can move must be this many times its own rounding error. At a limit of
+# the family that balances the distance still to go against the noise, at about 1e-8 each.
+CLEAR_OF_NOISE = 2e6
+
+
+class Rival:
+    """A rival as ``offset(x, u) + coefficients @ columns(x, u)``, with u the searched parameters.
+
+    The search works with *places*, which are u in the coordinates of the `chart`.
+    """
+
+    def __init__(self, model: Model, space: Space) -> None:
+        everything = (-np.inf, np.inf)
+        bounds = [model.bounds.get(name, everything) for name in model.parameters]
+        self._bounds = np.array(bounds).reshape(-1, 2).T
+        trials = _trial_values(*self._bounds)
+        self.curve = Curve(model, space, "the rival", trials[:, 0])
+        self.probes = space.spread
+        if space.continuous and space.factors == 1:
+            # Also some of the grid's points close to each end, where small parameters act.
+            self.probes = np.vstack([space.spread, space.grid[[5, 9, 12, -6, -10, -13]]])
+        bounded = np.isfinite(self._bounds).any(axis=0)
+        self.linear = self._find_linear(trials, bounded)
+        self.searched = [i for i in range(len(bounds)) if i not in self.linear]
+        self.names = [model.parameters[i] for i in self.searched]
+        self.chart = Chart(self._bounds[:, self.searched], space, self.curve.traceable)
+        self._survey(trials[:, 0])
+
+        # Fixed terms go first, so that a collinearity is charged to the term that can move.
+        columns = self._terms(self.probes, trials[self.searched].T)[0][1:]
+        moves = (columns != columns[:, :1]).any(axis=(1, 2))
+        self.linear = [self.linear[k] for k in np.argsort(moves, kind="stable")]
+        self._moves = np.sort(moves)
+        self.linear_bounds = self._bounds[:, self.linear] if bounded[self.linear].any() else None
+
+    def parameters(self, places: Array, coefficients: Array) -> Array:
+        """Rows of all the parameters, in the model's order."""
+        rows = np.empty((len(places), self._bounds.shape[1]))
+        rows[:, self.searched], rows[:, self.linear] = self.chart.values(places), coefficients
+        return rows
+
+    def project(self, points: Array, weights: Array, truth: Array, places: Array) -> Projection:
+        """The best linear coefficients at each of the `places` (*batch, searched)."""
+        terms, parameters, values = self._terms(points, self.chart.values(places))
+        sizes = length(terms, weights)
+        negligible = COLLINEAR * sizes[1:]
+        if self.searched:
+            noise = length(self.curve.rounding(points, parameters, values), weights)
+            errors = np.maximum(noise[1:] / PROBE, UNIT * sizes[1:])
+            negligible[self._moves] = CLEAR_OF_NOISE * errors[self._moves]
+            terms[0][CLEAR_OF_NOISE * noise[0] > sizes[0]] = np.nan
+        return project(terms[1:], truth - terms[0], weights, negligible, self.linear_bounds)
+
+    def _terms(self, points: Array, searched: Array) -> tuple[Array, list[Any], Array]:
+        """The offset followed by the columns; and the arguments and values that gave them."""
+        count = len(self.linear) + 1
+        probes = PROBE * np.eye(count).reshape(count, count, *[1] * (searched.ndim - 1))
+        parameters: list[Any] = [0.0] * self._bounds.shape[1]
+        for i, index in enumerate(self.searched):
+            parameters[index] = searched[None, ..., i]
+        for k, index in enumerate(self.linear):
+            parameters[index] = probes[k + 1]
+        values = self.curve(points, parameters)
+        if not parameters:
+            values = values.reshape(1, -1, *[1] * (searched.ndim - 2), values.shape[-1])
+        terms = (values - values[0]) / PROBE
+        terms[0] = values[0]
+        return terms, parameters, values
+
+    def _survey(self, typical: Array) -> None:
+        """Refuse bounds that allow a pole or a gap. Overflow and underflow are harmless."""
+        rows = [] if self.searched else [typical]
+        for index, values in zip(self.searched, self.chart.samples(), strict=True):
+            rows += [np.r_[typical[:index], value, typical[index + 1 :]] for value in values]
+        parameters = np.transpose(rows)
+        finite = np.isfinite(self.curve(self.probes, parameters)).all(axis=1)
+        for row in np.flatnonzero(~finite) if self.searched else []:
+            finite[row] = not self.curve.overflows(parameters[:, row])
+        self.curve.survey(parameters[:, finite | (not self.searched)])
+
+    def _find_linear(self, trials: Array, bounded: Array) -> list[int]:
+        model = self.curve.model
+        free = [i for i, name in enumerate(model.parameters) if name not in model.bounds]
+        linear = free if free and self._is_linear(free, trials) else []
+        for i in free + [i for i in range(len(trials)) if i not in free]:
+            if i in linear or (bounded[i] and bounded[linear].sum() == MAX_BOUNDED_LINEAR):
+                continue
+            if self._is_linear([*linear, i], trials):
+                linear = [*linear, i]
+            elif i in free:
+                self.curve.survey(trials[:, :1])
+                name = model.parameters[i]
+                raise ValueError(
+                    f"the rival's parameter {name!r} is not linear, so it needs bounds, such as "
+                    f"bounds={{{name!r}: (0, np.inf)}}: the design depends on the values allowed"
+                )
+        if len(trials) - len(linear) > MAX_NONLINEAR:
+            raise ValueError(
+                f"the rival has {len(trials) - len(linear)} nonlinear parameters; the limit is "
+                f"{MAX_NONLINEAR}, beyond which the global fit cannot be trusted"
+            )
+        return linear
+
+    def _is_linear(self, chosen: list[int], trials: Array) -> bool:
+        """Whether the model is affine in these parameters together."""
+
+        def at(*values: Array) -> Array:
+            parameters = np.repeat(trials[:, None], len(values), axis=1)
+            parameters[chosen] = np.stack(values, axis=1)
+            return self.curve(self.probes, parameters)
+
+        def sums_to(total: Array, parts: Array) -> bool:
+            error = np.abs(parts.sum(axis=0) - total).max(axis=1)
+            defined = np.isfinite(error)
+            return (
+                defined.any() and (error <= 1e-11 * np.abs(parts).max(axis=(0, 2)))[defined].all()
+            )
+
+        # Values outside the bounds, and huge ones, are tried only once modest ones have passed.
+        modest = trials[chosen]
+        for other in (np.roll(modest, 1, axis=1), -3 * modest, PROBE * modest):
+            values = at(modest, other, (modest + other) / 2)
+            if not sums_to(2 * values[2], values[:2]):
+                return False
+        probes = PROBE * np.eye(len(chosen))[..., None] * np.ones_like(modest)
+        total, offset, *probed = at(modest, 0 * modest, *probes)
+        terms = (probed - offset) * (modest / PROBE)[..., None]
+        return sums_to(total, np.concatenate([[offset], terms]))
+
+
+def _trial_values(lower: Array, upper: Array) -> Array:
+    """Six unremarkable values inside the bounds of each parameter."""
+    jitter = 1 + np.arange(1, 6 * len(lower) + 1).reshape(-1, 6) * np.sqrt(2) % 1
+    sizes = jitter * [0.6, 1.3, 0.2, 3.0, 0.02, 0.8]
+    low, high = lower[:, None], upper[:, None]
+    modest = np.where(high > 0, np.maximum(low, 0) + sizes, high - sizes)
+    across = low + (high - low) * sizes / (1 + sizes)
+    trials = np.where((low < modest) & (modest < high), modest, across)
+    trials[:, 3:] = np.where(np.isfinite(across), across, trials)[:, 3:]
+    return np.where(np.isfinite(trials), trials, high - sizes)

@@ -1,0 +1,41 @@
+"""Measure how much a model's formula magnifies rounding error.
+
+``1 - exp(-k * x)`` is a staircase when k is 1e-15, and a large coefficient makes that staircase
+a curve which the model does not contain. The fit must not win with it.
+"""
+
+from collections.abc import Callable
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+
+# About the largest relative error of one operation.
+UNIT = 1.5e-16
+# The planted errors are this much larger, so that their effect stands clear of the real ones.
+MAGNIFIED = 1000
+# Successive operations err by different amounts, lest the errors cancel in a difference.
+FACTORS = [1 - MAGNIFIED * UNIT * size for size in (1.0, 0.3, 1.7, 0.65, 2.1, 1.35, 0.1)]
+
+
+def rounding_error(function: Callable[..., Any], arguments: list[Array], values: Array) -> Array:
+    """About how far ``values = function(*arguments)`` are from those of exact arithmetic."""
+    _Sloppy.factors = cycle(FACTORS)
+    sloppy = np.asarray(function(*(np.asarray(given).view(_Sloppy) for given in arguments)))
+    return np.fmax(np.abs(sloppy - values), 0) / MAGNIFIED
+
+
+class _Sloppy(np.ndarray):
+    """An array whose every operation is slightly wrong, unless it gives 1, as exp(0) does."""
+
+    factors = cycle(FACTORS)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        options.pop("out", None)  # ``y += z`` binds y to what is returned
+        plain = (a.view(np.ndarray) if isinstance(a, _Sloppy) else a for a in inputs)
+        result = np.asarray(getattr(ufunc, method)(*plain, **options))
+        if result.dtype.kind == "f":
+            result = np.where(result == 1, result, result * next(self.factors))
+        return result.view(_Sloppy)

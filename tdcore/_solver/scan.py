@@ -1,0 +1,180 @@
+"""A grid over the rival's nonlinear parameters that resolves its curve on a given design."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, batches
+from .projection import length
+from .rival import Rival
+from .space import cell_sizes, lattice, local_minima
+
+
+class Effort(NamedTuple):
+    """How hard to look. Tuples run over the number of nonlinear parameters, from one."""
+
+    turn: tuple[float, ...]  # how far the curve may turn between neighbouring nodes, in radians
+    nodes: tuple[int, ...]  # the most nodes, unless the curve would turn by more than WIDEST_TURN
+    dips: tuple[int, ...]  # the most descents for each truth
+
+
+QUICK = Effort((0.05, 0.25, 0.25, 0.25), (2000, 4000, 3000, 4000), (6, 6, 8, 10))
+THOROUGH = Effort((0.01, 0.08, 0.08, 0.08), (20_000, 40_000, 30_000, 40_000), (100, 80, 120, 160))
+
+# A grid that lets the curve turn further than this can step over a dip.
+WIDEST_TURN = 0.5
+# A parameter set that needs more nodes, on one axis or in all, cannot be resolved.
+MAX_AXIS_NODES = 20_000
+MAX_NODES = 400_000
+# Each axis is measured along this many lines, at typical values of the other parameters.
+LINES = 8
+# An interval is cut in eight until the curve turns by less than this. A jump never does.
+RESOLVED_TURN = 0.3
+MAX_SPLITS = 5
+# A turn below this is the tail of a limit, which the descent follows without nodes.
+FLAT = 1e-4
+
+
+class Scan:
+    """`axes` of places, even in how far the rival's curve turns, and not in the parameter.
+
+    The curve is measured on the design, against a typical `truth`. A `coarse` scan gives a start.
+    """
+
+    def __init__(
+        self,
+        rival: Rival,
+        points: Array,
+        weights: Array,
+        truth: Array,
+        effort: Effort,
+        coarse: "Scan | None" = None,
+    ) -> None:
+        self._rival, size = rival, len(rival.searched)
+        self._most_dips = effort.dips[size - 1]
+        chart = rival.chart
+        self._rungs: list[Array] = [*coarse._rungs] if coarse else [*map(chart.ladder, range(size))]
+        self.axes: list[Array] = [*coarse.axes] if coarse else [*map(chart.guesses, range(size))]
+        distances, typical = [np.zeros(0)] * size, np.zeros(size)
+        # Each axis is measured at typical values of the others, so first guesses need two passes.
+        for i in list(range(size)) * (1 if coarse or size == 1 else 2):
+            turns = self._resolve(i, points, weights, truth)
+            distances[i], typical[i] = _distance(turns), turns.sum(axis=1).mean()
+            self.axes[i] = _even(distances[i], self._rungs[i], 4 * LINES)
+
+        counts = np.maximum([d[-1] for d in distances], 1) / effort.turn[size - 1]
+        counts = np.maximum(counts, 10 * len(points) * (size == 1))  # a kink for each point
+        counts *= min(1, effort.nodes[size - 1] / counts.prod()) ** (1 / size)
+        counts = np.ceil(np.maximum(counts, np.maximum(typical / WIDEST_TURN, 6))).astype(int)
+        if counts.prod(dtype=float) > MAX_NODES:
+            self._refuse(int(typical.argmax()))
+        self.axes = list(map(_even, distances, self._rungs, counts))
+        self._nodes, self._neighbours = lattice(self.axes)
+
+    def cells(self, places: Array) -> Array:
+        return cell_sizes(self.axes, places)
+
+    def dips(self, points: Array, weights: Array, truths: Array) -> tuple[Array, Array]:
+        """The truths' row numbers and the places of each dip that could be their lowest."""
+        nodes, neighbours = self._nodes, self._neighbours[:, 1:]
+        cases, starts = [], []
+        for rows, loss in self._losses(points, weights, truths, nodes):
+            case, node = np.nonzero(local_minima(loss, neighbours))
+            level = loss[case, node]
+            # Between nodes the loss falls by less than it rises to them.
+            depth = (loss[case[:, None], neighbours[node]] - level[:, None]).sum(axis=1)
+            promising = level - depth <= 1.5 * loss.min(axis=1)[case]
+            order = np.flatnonzero(promising)[np.lexsort((level[promising], case[promising]))]
+            case, node, level = case[order], node[order], level[order]
+            # Dips on one plateau, or mirror images, differ only by rounding.
+            new = np.ones(len(case), dtype=bool)
+            new[1:] = (case[1:] != case[:-1]) | (np.diff(level) > 1e-10 * level[1:])
+            case, node = case[new], node[new]
+            keep = np.arange(len(case)) - np.searchsorted(case, case) < self._most_dips
+            cases.append(case[keep] + rows.start)
+            starts.append(nodes[node[keep]])
+        return np.concatenate(cases), np.concatenate(starts)
+
+    def _losses(self, points: Array, weights: Array, truths: Array, nodes: Array) -> Iterator[tuple[slice, Array]]:
+        """The loss at every node, for a few truths at a time."""
+        rival = self._rival
+        chunks = list(batches(len(nodes), len(points) * (len(rival.linear) + 1)))
+        if len(truths) == 1 or rival.linear_bounds is not None:
+            for rows in batches(len(truths), len(nodes) * len(points)):
+                truth = truths[rows, None]
+                parts = [rival.project(points, weights, truth, nodes[None, c]).loss for c in chunks]
+                yield rows, np.fmin(np.concatenate(parts, axis=1), np.inf)
+            return
+        # The basis does not depend on the truth, so all the others follow from the first.
+        fits = [rival.project(points, weights, truths[0], nodes[chunk]) for chunk in chunks]
+        first, residual = (np.concatenate([fit[part] for fit in fits]) for part in (0, 1))
+        basis = np.concatenate([fit.basis for fit in fits], axis=1)
+        for rows in batches(len(truths), len(nodes)):
+            shift = truths[rows] - truths[0]
+            weighted = shift * weights
+            loss = first + 2 * weighted @ residual.T + np.vecdot(weighted, shift)[:, None]
+            for column in basis:
+                loss -= np.square(weighted @ column.T)
+            yield rows, np.fmin(np.abs(loss), np.inf)
+
+    def _resolve(self, i: int, points: Array, weights: Array, truth: Array) -> Array:
+        """Refine the rungs of axis i; return the turn (lines, intervals) between them."""
+        size = len(self.axes)
+        spots = np.arange(1, LINES + 1 if size > 1 else 2)[:, None] * np.sqrt([2, 3, 5, 7]) % 1
+        lines = np.transpose([a[(spots[:, j] * len(a)).astype(int)] for j, a in enumerate(self.axes)])
+
+        def shapes_at(rungs: Array) -> Array:
+            places = np.repeat(lines[:, None], len(rungs), axis=1)
+            places[..., i] = rungs
+            return _shapes(self._rival, points, weights, truth, places)
+
+        rungs = self._rungs[i]
+        shapes = shapes_at(rungs)
+        for splits_left in range(MAX_SPLITS, -1, -1):
+            steps = np.diff(shapes, axis=2)
+            turns = np.sqrt(np.fmax(np.vecdot(steps, steps), 0).sum(axis=0))
+            wide = np.flatnonzero(turns.max(axis=0) > RESOLVED_TURN)
+            if not len(wide) or not splits_left:
+                break
+            if len(rungs) + 7 * len(wide) > MAX_AXIS_NODES:
+                self._refuse(i)
+            new = (rungs[wide, None] + np.diff(rungs)[wide, None] * np.arange(1, 8) / 8).ravel()
+            at = np.repeat(wide + 1, 7)
+            rungs, shapes = np.insert(rungs, at, new), np.insert(shapes, at, shapes_at(new), axis=2)
+        self._rungs[i] = rungs
+        return turns
+
+    def _refuse(self, i: int) -> None:
+        lower, upper = self._rival.chart.bounds[:, i]
+        raise ValueError(
+            f"the rival's parameter {self._rival.names[i]!r} cannot be searched over ({lower:g}, "
+            f"{upper:g}): the curve keeps changing with it, as it does with a frequency, so the "
+            "best fit cannot be found and no design can be certified. Narrow its bounds."
+        )
+
+
+def _shapes(rival: Rival, points: Array, weights: Array, truth: Array, places: Array) -> Array:
+    """Vectors of length 1 or less that move when the fit does: its basis, and its residual."""
+    fit = rival.project(points, weights, truth, places)
+    spread = length(truth - truth @ weights, weights) or np.abs(truth).max() or 1.0
+    residual = fit.residual / np.hypot(np.sqrt(fit.loss), spread)[..., None]
+    # A term that is fading out in rounding error is not a change in the curve.
+    fading = np.abs(length(fit.basis, weights) - 1) > 1e-3
+    residual[(fading & ~fading.all(axis=2, keepdims=True)).any(axis=0)] = np.nan
+    basis = np.where(fading[..., None], np.nan, fit.basis)
+    return np.concatenate([basis, [residual]]) * np.sqrt(weights)
+
+
+def _distance(turns: Array) -> Array:
+    """How far the curve has turned at each rung. Flats between features count for a little."""
+    strides = np.minimum((turns.max(axis=0) + turns.mean(axis=0)) / 2, RESOLVED_TURN)
+    active = np.flatnonzero(strides >= FLAT * strides.max())
+    inside = slice(active[0], active[-1] + 1)
+    strides[inside] += strides[inside].mean() / 8 + 1e-12
+    return np.r_[0, np.cumsum(strides)]
+
+
+def _even(distance: Array, rungs: Array, count: int) -> Array:
+    """Midpoints, so that no node lies out on a plateau, where a descent could not get started."""
+    return np.interp((np.arange(count) + 0.5) / count * distance[-1], distance, rungs)

@@ -1,0 +1,119 @@
+"""Simpler versions of a design: without dust, clusters or needless points."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.sparse.csgraph import connected_components
+
+from .._arrays import Array
+from .batch import Task
+from .fit import Search
+from .game import Mixture, Position
+from .space import Space
+
+# From bold to timid: how close points are pooled, as a share of the width, and what weights go.
+REACHES = (1e-2, 1e-3, 1e-5, 0.0)
+DUSTS = (1e-3, 1e-5, 1e-7)
+# A condition on the weights that is this much weaker than the strongest is only noise.
+WEAK = 1e-5
+# Beyond this many conditions, no design is likely to meet them with fewer points.
+MAX_CONDITIONS = 1000
+
+
+def tidied(position: Position, certificate: Mixture, enough: float) -> Task[Position]:
+    """The simplest design near this one whose criterion is still `enough`."""
+    game, thinned = position.game, (yield from _thinned(position))
+    for design in _simplifications(game.space, position.points, [thinned, position.weights]):
+        tidy = yield from game.play(*design, position.mixture, Search.FOLLOW)
+        if tidy.value < enough / 1.001 and game.is_linear and game.space.continuous:
+            tidy = yield from game.play(*_aligned(certificate, *design), None, Search.FOLLOW)
+        if tidy.value >= enough:
+            return tidy
+    return position
+
+
+def _simplifications(
+    space: Space, points: Array, weightings: list[Array]
+) -> Iterator[tuple[Array, Array]]:
+    """Designs on fewer points that may be as good, the boldest first."""
+    seen = {len(points)}
+    for weights in weightings:
+        for reach in REACHES:
+            centres, pooled = merged(space, points, weights, reach * space.width)
+            for dust in DUSTS:
+                keep = pooled > dust
+                if keep.sum() not in seen:
+                    seen.add(keep.sum())
+                    yield centres[keep], pooled[keep] / pooled[keep].sum()
+            if len(centres) == len(points):
+                break
+
+
+def merged(space: Space, points: Array, weights: Array, reach: Array) -> tuple[Array, Array]:
+    """Pool the points within `reach`, and move those all but at an end of the space onto it."""
+    if not space.continuous:
+        return points, weights
+    points = np.where(points - space.lower <= reach / 10, space.lower, points)
+    points = np.where(space.upper - points <= reach / 10, space.upper, points)
+    return pool(points, weights, reach)
+
+
+def pool(points: Array, weights: Array, reach: Array | float) -> tuple[Array, Array]:
+    """Replace each group of points within `reach` of each other by its centre of mass."""
+    close = (np.abs(points[:, None] - points) <= reach).all(axis=2)
+    if close.sum() == len(points):
+        return points, weights
+    group = connected_components(close, directed=False)[1]
+    members = (group == np.arange(group.max() + 1)[:, None]) * weights
+    mass, anchor = members.sum(axis=1), points[members.argmax(axis=1)]
+    return anchor + members @ (points - anchor[group]) / mass[:, None], mass
+
+
+def _thinned(position: Position) -> Task[Array]:
+    """Where many designs are optimal, sparse weights that leave the fits and their losses alone."""
+    game, weights, mixture = position.game, position.weights, position.mixture
+    size = max(len(contest.rival.curve.model.parameters) for contest in game.contests)
+    if len(weights) <= 2 * (size + 1) or len(mixture.cuts) * len(game.scenario) > MAX_CONDITIONS:
+        return weights
+    payments = game.payments(mixture.cuts, position.points)[mixture.shares > 0] / position.value
+    couplings = yield from position.couplings(position.points[:0])
+    rows = np.vstack([np.ones(len(weights)), payments, couplings / np.sqrt(position.value)])
+    if not np.isfinite(rows).all():
+        return weights
+    _, strengths, conditions = np.linalg.svd(rows, full_matrices=False)
+    conditions = conditions[strengths > WEAK * strengths[0]]
+    return nnls(conditions, conditions @ weights, maxiter=100 * len(weights))[0] + 1e-300
+
+
+def _aligned(certificate: Mixture, points: Array, weights: Array) -> tuple[Array, Array]:
+    """Move a design until the certificate's mean curves satisfy its normal equations exactly.
+
+    A singular design, such as three points in a line against a plane, is good only if it is exact.
+    """
+    game, space = certificate.game, certificate.game.space
+    free = space.resolution(points) > 0
+    nowhere, even = np.empty((1, 0)), np.full(len(space.spread), 1 / len(space.spread))
+
+    def design(change: Array) -> tuple[Array, Array]:
+        moved = points.copy()
+        moved[free] += change[len(weights) :] * (space.width * free)[free]
+        shares = weights * np.exp(change[: len(weights)])
+        return moved.clip(space.lower, space.upper), shares / shares.sum()
+
+    def imbalance(change: Array) -> Array:
+        moved, shares = design(change)
+        nodes, parts = np.vstack([space.spread, moved]), []
+        for contest, gaps in zip(game.contests, certificate.deviations, strict=True):
+            mass = np.r_[even, 0 * shares]
+            basis = contest.rival.project(nodes, mass, 0 * mass, nowhere).basis[:, 0, len(even) :]
+            by_case = (gaps.case == np.unique(gaps.case)[:, None]) * gaps.mass
+            parts.append((by_case @ gaps.signed(moved) * shares) @ basis.T / (gaps(space.spread).max() ** 0.5))
+        return np.concatenate(parts, axis=None)
+
+    change = np.zeros(len(weights) + free.sum())
+    for _ in range(6):
+        here = imbalance(change)
+        jacobian = np.transpose([imbalance(change + 1e-7 * e) - here for e in np.eye(len(change))])
+        change -= np.linalg.lstsq(jacobian / 1e-7, here, rcond=1e-6)[0]
+    return design(change)
