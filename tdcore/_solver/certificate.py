@@ -30,7 +30,7 @@ class Certificate:
 
     @property
     def bound(self) -> float:
-        return float(self.heights.max())
+        return float(self.heights.max()) + self.mixture.noise
 
 
 def certify(mixture: Mixture, given: Array, thorough: bool = False) -> Task[Certificate]:
@@ -73,13 +73,18 @@ def _climb_peaks(jobs: list[tuple[Mixture, Array, Array]]) -> list[tuple[Array, 
     sensitivity = _sensitivities(mixtures, owner)
     box = Box(np.zeros(1), np.ones(1))
 
-    def depth(rows: Array, nodes: Array) -> Array:
-        return sensitivity(rows, space.from_unit(box.fold(nodes)))[..., None] ** -0.5
+    noise = np.array([mixture.noise for mixture in mixtures])[owner, None]
+
+    def depth(rows: Array, nodes: Array, charged: bool) -> Array:
+        heights = sensitivity(rows, space.from_unit(box.fold(nodes)))
+        if not charged:
+            return heights[..., None] ** -0.5
+        return np.stack([heights**-0.5, noise[rows] ** 0.5 / heights], axis=2)
 
     places = box.unfold((starts - space.lower) / space.width)
     cells = cell_sizes([box.unfold(max(levels, key=len))] * space.factors, places)
     # A cell of the grid is a timid first step, since the grid is finer than most features.
-    unit = box.fold(minimise(depth, places, 4 * cells, SIGNAL).places)
+    unit = box.fold(minimise(depth, places, 4 * cells, SIGNAL, 30).places)
     unit = np.where(np.minimum(unit, 1 - unit) < ON_FACE, unit.round(), unit)
     both = np.stack([starts, space.from_unit(unit)], axis=1)
     rows = np.arange(len(starts))

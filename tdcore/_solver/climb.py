@@ -8,7 +8,6 @@ from .._arrays import Array
 from .batch import Task
 from .bundle import Bundle
 from .certificate import Certificate, certify
-from .diagnosis import rounding_allowance
 from .fit import Search
 from .game import Game, Mixture, Position, Proposal
 from .newton import newton_step
@@ -32,6 +31,9 @@ MISSES=int(os.environ.get('MISSES',2))
 RETRY=int(os.environ.get('RETRY',2))
 FROMBEST=int(os.environ.get('FROMBEST',0))
 COUNT=[0]
+COLGEN=int(os.environ.get('COLGEN',3))
+DEEP=int(os.environ.get('DEEP',0))
+GAIN=float(os.environ.get('GAIN',30))
 
 
 @dataclass(frozen=True)
@@ -66,30 +68,32 @@ def climb(
     misses, search = 0, Search.FOLLOW
     for rounds_left in reversed(range(max_iter)):
         before, width = state.best.value, state.certificate.bound - state.best.value
-        newton = misses < MISSES or state.gap <= tol / 2
+        newton = misses < MISSES or state.within(tol)
         if newton:
             trial = yield from newton_step(state.latest, state.peaks, state.bundle.cuts, search)
+            yield from state.learn(trial)
         else:
-            trial, search = (yield from state.cutting_plane_step()), Search.GLANCE
-        yield from state.learn(trial)
-        if not newton and FROMBEST:
-            state.latest, state.peaks = state.best, state.best_peaks
+            search = Search.GLANCE
+            yield from state.cutting_plane_step(Search(1 + (DEEP and bool(state.proven))))
+        state.widths.append(state.certificate.bound - state.best.value)
         progress.gap(state.gap)
         COUNT[0] += 1
-        if TRACE: print("N" if newton else "L", f"{state.gap:.2e} trial {trial.value:.8g} best {state.best.value:.8g} bound {state.certificate.bound:.8g} n={len(trial.points)} k={len(trial.mixture.cuts)} K={len(state.bundle.cuts)} P={len(state.bundle.points)}")
+        trial = state.latest
+        if TRACE: print("N" if newton else "L", f"{state.gap:.2e} trial {trial.value:.8g} best {state.best.value:.8g} bound {state.certificate.bound:.8g} n={len(trial.points)} k={len(trial.mixture.cuts)} K={len(state.bundle.cuts)} P={len(state.bundle.points)} noise={state.certificate.mixture.noise/state.certificate.bound:.0e}")
 
-        good_step = state.advanced_in(1) or state.best.value > before + width / 100
-        misses = 0 if good_step else misses + 1 if newton else MISSES - RETRY
+        good_step = state.advanced_in(1) or state.best.value > before + width / GAIN
+        misses = MISSES - RETRY if not newton else 0 if good_step else misses + 1
         stalled = not state.advanced_in(PATIENCE) or len(trial.points) > 120
         # Newton goes beyond tol while that comes cheaply, since the design lags its criterion.
         polished = state.gap <= tol * (1e-4 if game.is_linear else 0.1)
-        closed = polished or (state.gap <= tol / 2 and newton and not good_step)
+        closed = polished or (state.within(tol) and newton and not state.advanced_in(1))
         if closed or stalled or not rounds_left:
             claimed = state.gap
             solution = yield from state.audit(tol)
             if TRACE: print("audit", solution.gap, state.gap)
-            if solution.gap <= tol or state.gap <= max(1.5 * claimed, tol / 2):
+            if solution.gap <= tol or state.within(tol) or (stalled and state.gap <= 2 * claimed):
                 break
+            state.widths.append(state.certificate.bound - state.best.value)
             misses, search = 0, Search.GLANCE
     return replace(solution, out_of_rounds=not rounds_left)
 
@@ -117,14 +121,19 @@ class _State:
         self.peaks: Certificate  # of the best design's own fits
         self.certificate = Certificate(start.mixture, start.points, np.array([np.inf]))
         self.proven: Solution | None = None
-        self._widths: list[float] = []
+        self.widths: list[float] = []
 
     @property
     def gap(self) -> float:
         return 1 - self.best.value / self.certificate.bound
 
+    def within(self, tol: float) -> bool:
+        """Whether the gap is below `tol`, or as small as rounding error lets it be."""
+        noise = 2 * self.certificate.mixture.noise / self.certificate.bound
+        return self.gap <= (0.95 * tol if 1.2 * noise < tol else 2 * noise)
+
     def advanced_in(self, rounds: int) -> bool:
-        widths = self._widths
+        widths = self.widths
         return len(widths) <= rounds or widths[-1] < GOOD_STEP * max(widths[-1 - rounds :])
 
     def learn(self, trial: Position) -> Task[None]:
@@ -138,25 +147,34 @@ class _State:
         if trial.value >= self.best.value * (1 - ROUNDING):
             self.best, self.best_peaks = trial, peaks
         self.latest, self.peaks = trial, peaks
-        self._widths.append(self.certificate.bound - self.best.value)
 
-    def cutting_plane_step(self) -> Task[Position]:
-        best = self.best
-        answer = self.bundle.best_reply(self.certificate.bound)
-        if answer is None:
-            return best
-        points, weights, reply = answer
-        yield from self._certify(reply, points)
-        kept = max(MIX, 1 - MIXP * max(self.gap, 0) ** 0.5)
-        points = np.vstack([points, best.points])
-        weights = np.concatenate([(1 - kept) * weights, kept * best.weights])
+    def cutting_plane_step(self, search: Search) -> Task[None]:
+        for _ in range(COLGEN):
+            answer = self.bundle.best_reply(self.certificate.bound)
+            if answer is None:
+                return
+            (points, weights, reply), promised = answer
+            peaks = yield from self._certify(reply.averaged(), points)
+            if peaks.bound - promised < (promised - self.best.value):
+                break
+        game, start = self.best.game, self.best
+        trial = yield from game.play(points, weights, reply.with_idle(start.mixture.cuts), search)
+        yield from self.learn(trial)
+        if self.best is trial:
+            return
+        # The programme overshoots. The parabola through what is known says how far.
+        start = self.best
+        length = np.clip((promised - start.value) / (2 * (promised - trial.value)), 1e-4, 0.5)
+        points = np.vstack([points, start.points])
+        weights = np.concatenate([length * weights, (1 - length) * start.weights])
         design = pool(points[weights > 1e-12], weights[weights > 1e-12], 0)
-        return (yield from best.game.play(*design, reply.with_idle(best.mixture.cuts), Search.GLANCE))
+        known = reply.with_idle(start.mixture.cuts + trial.mixture.cuts)
+        yield from self.learn((yield from game.play(*design, known, Search.FOLLOW)))
 
     def audit(self, tol: float) -> Task[Solution]:
         """Search much harder for a better fit and a higher peak. What is found joins the bundle."""
         mixture, bound, game = self.certificate.mixture, self.certificate.bound, self.best.game
-        enough = bound * (1 - max(0.9 * tol, 1.1 * self.gap))
+        enough = bound * (1 - max(0.97 * tol, 1.1 * self.gap * (self.gap > tol)))
         tidy = yield from tidied(self.best, mixture, enough)
         known = tidy.mixture.with_idle(tidy.mixture.cuts + mixture.cuts[mixture.shares.any(axis=1)])
         position = yield from game.play(tidy.points, tidy.weights, known, Search.AUDIT)
@@ -164,9 +182,8 @@ class _State:
         suspects = np.vstack([position.points, self.certificate.points])
         self.certificate = yield from certify(mixture, suspects, thorough=True)
 
-        noise = rounding_allowance(self.certificate)
-        found = Solution(position, mixture, position.value - noise, self.certificate.bound + noise)
-        self.best, self.proven, self._widths = position, _combined(found, self.proven), []
+        found = Solution(position, mixture, position.value, self.certificate.bound)
+        self.best, self.proven = position, _combined(found, self.proven)
         if self.proven.gap > tol:
             self.bundle.add_points(self.certificate.points)
             yield from self.learn(position)

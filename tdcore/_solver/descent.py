@@ -14,7 +14,7 @@ SETTLED = 1e-8
 # A gain below this share may be rounding error.
 ROUNDING = 1e-12
 # Multiples of Newton's step to try. The long one hurries after a minimum at infinity.
-LENGTHS = np.array([4, 1, 0.35, 0.1, 0.01])
+LENGTHS = np.array([0, 4, 1, 0.35, 0.1, 0.01])
 # The first stencil's arms, as a share of a cell of the grid that gave the start.
 FIRST_ARM = 0.01
 # Each failure narrows the stencil thirtyfold, so this many pin down a kink to rounding error.
@@ -22,7 +22,8 @@ MAX_FAILURES = 5
 # A descent is given up if this many more steps like its last would not catch its group's best.
 CATCH_UP = 200
 
-Residuals = Callable[[Array, Array], Array]
+# Of row numbers and their nodes. If asked, a last residual's square is a charge for noise.
+Residuals = Callable[[Array, Array, bool], Array]
 
 
 class Box:
@@ -65,9 +66,9 @@ def differences(values: Array, size: int) -> tuple[Array, Array]:
 
 
 def minimise(
-    residuals: Residuals, starts: Array, cells: Array, signal: float, groups: Array | None = None
+    residuals: Residuals, starts: Array, cells: Array, signal: float, steps: int, groups: Array | None = None
 ) -> Minima:
-    """Descend from each start, on the sum of squares of ``residuals(rows, nodes)``.
+    """Descend from each start, until what is left to gain is lost in the noise.
 
     `cells` gives each start a length for each variable. The stencil turns to the principal axes
     and stretches until each arm changes the sum by the share `signal`. So it sees along a flat
@@ -78,48 +79,48 @@ def minimise(
     lowest = np.full(0 if groups is None else groups.max() + 1, np.inf)
     rows, places = np.arange(count), starts
     axes, arms = np.tile(np.eye(size), (count, 1, 1)), np.full((count, size), FIRST_ARM)
-    radius, failures = np.ones((count, 1)), np.zeros(count)
-    for iteration in range(40 * size):
-        frames = arms[..., None] * axes * cells[:, None]
-        value, curvature, turn, step, bend, gain = _newton_step(
-            residuals(rows, stencil(places, frames)), arms, radius
+    radius, failures, noise = np.ones((count, 1)), np.zeros(count), np.zeros(count)
+    for iteration in range(steps):
+        found.frames[rows] = frames = arms[..., None] * axes * cells[:, None]
+        value, curvature, turn, along, bend, gain = _newton_step(
+            residuals(rows, stencil(places, frames), bool(noise.any())), arms, radius
         )
-        step, bend = (np.vecdot(axes.mT, part[:, None]) for part in (step, bend))
-        found.frames[rows] = frames
+        axes = turn @ axes
+        directions = axes.mT * cells[..., None]
+        wanted = np.sqrt(np.maximum(signal * value, 30 * noise)[:, None] / np.abs(curvature))
         # A stencil that is not yet turned can overlook a valley, and a wide one a kink.
-        wanted = np.sqrt(signal * value[:, None] / np.abs(curvature))
         suited = ~(arms.min(axis=1) > 10 * wanted.min(axis=1)) & (size == 1 or iteration > 0)
-        settled = ~(gain > SETTLED * value) & suited
-        short = np.abs(step).max(axis=1) <= arms.min(axis=1)
-        found.places[rows] = places + step * cells * (settled & short)[:, None]
+        little = ~(gain > SETTLED * value + noise / 10)
+        settled = little & suited
+        trusted = along * (settled[:, None] & (np.abs(along) < np.minimum(wanted, 5 * FIRST_ARM)))
+        found.places[rows] = places + np.vecdot(directions, trusted[:, None])
         if settled.all():
             break
 
-        moves = LENGTHS[:, None] * step[:, None] + LENGTHS[:, None] ** 2 * bend[:, None]
-        tried = residuals(rows, places[:, None] + moves * cells[:, None])
-        values = np.fmin(np.vecdot(tried, tried), np.inf)
-        least = values.min(axis=1)
-        better = least < value * (1 - ROUNDING)
-        move = moves[np.arange(len(rows)), values.argmin(axis=1)] * better[:, None]
-        places = places + move * cells
-        found.places[rows[better]] = places[better]
+        moves = LENGTHS[:, None] * along[:, None] + LENGTHS[:, None] ** 2 * bend[:, None]
+        nodes = places[:, None] + moves @ directions.mT
+        squares = np.square(residuals(rows, nodes, True))
+        values = np.fmin(squares.sum(axis=2) * (1 + ROUNDING * (LENGTHS > 0)), np.inf)
+        choice = np.arange(len(rows)), values.argmin(axis=1)
+        places, least, noise = nodes[choice], values[choice], squares[choice][:, -1]
+        noise = np.where(noise > SETTLED / 10 * least, noise, 0)
+        found.places[rows[~settled]] = places[~settled]
 
-        reach = np.abs(np.where(better[:, None], move, step / 60)).max(axis=1, keepdims=True)
-        full_step = better & (values.argmin(axis=1) <= 1)
-        hold = (full_step | ~(gain > SETTLED * value))[:, None]
-        radius = np.where(hold, np.maximum(radius, 2 * reach), 2 * reach)
-        axes, arms = turn @ axes, np.fmin(wanted, np.minimum(radius / 4, 1))
-        failures = np.where(value - least > SETTLED * value / 10, 0, failures + 1)
-        going = ~settled & (failures < MAX_FAILURES) & (radius[:, 0] > 0)
+        longest = np.abs(along).max(axis=1, keepdims=True)
+        length = np.maximum(LENGTHS[choice[1], None], 1 / 60)
+        radius = np.maximum(2 * length * longest, radius * ((length >= 1) | little[:, None]))
+        arms = np.fmin(wanted, np.minimum(radius / 4, 1))
+        gained = values[:, 0] - least
+        failures = np.where(gained > SETTLED * value / 10, 0, failures + 1)
+        going = ~settled & (failures < MAX_FAILURES)
         if groups is not None:
-            least = np.minimum(least, value)
             np.fmin.at(lowest, groups[rows], least)
-            going &= least - CATCH_UP * (value - least + gain) <= lowest[groups[rows]] * 1.5
+            going &= least - CATCH_UP * (gained + gain) <= lowest[groups[rows]] * 1.5
         if not going.any():
             break
         if not going.all():
-            state = (rows, places, cells, axes, arms, radius, failures)
-            rows, places, cells, axes, arms, radius, failures = (part[going] for part in state)
+            state = (rows, places, cells, axes, arms, radius, failures, noise)
+            rows, places, cells, axes, arms, radius, failures, noise = (a[going] for a in state)
     return found
 
 
@@ -135,7 +136,7 @@ def _newton_step(residuals: Array, arms: Array, radius: Array) -> tuple[Array, .
     first, second = first / arms[..., None], second / (arms[:, None] * arms[..., None])[..., None]
     slope, hessian = np.vecdot(first, centre[:, None]), first @ first.mT
     remainder = np.vecdot(second, centre[:, None, None])
-    if size > 1 and centre.shape[1] > 1:
+    if size > 1 and centre.shape[1] > 2:
         # Gauss-Newton finds the floor of a valley more surely; Newton finishes faster.
         far = np.square(slope) > hessian.diagonal(axis1=1, axis2=2) * value[:, None] / 20
         remainder[far.any(axis=1)] = 0
@@ -143,15 +144,15 @@ def _newton_step(residuals: Array, arms: Array, radius: Array) -> tuple[Array, .
     slope = np.vecdot(turn, slope[:, None])
     pull = np.abs(slope) - np.minimum(curvature, 0) * radius / 2
     stiffness = np.maximum(curvature, (pull + ROUNDING * value[:, None] / radius) / radius)
-    along = np.fmax(pull / stiffness, 0)
-    step = np.vecdot(turn.mT, np.copysign(along, -slope)[:, None])
-    bend = np.zeros_like(step)
+    distance = np.fmax(pull / stiffness, 0)
+    along, bend = np.copysign(distance, -slope), np.zeros(slope.shape)
     if size > 1:
         # A straight step leaves a curved valley; this correction returns it to the floor.
+        step = np.vecdot(turn.mT, along[:, None])
         drift = np.einsum("ri,rj,rijo->ro", step, step, second) / 2
-        back = np.vecdot(turn, np.vecdot(first, drift[:, None])[:, None]) / stiffness
-        bend = -np.vecdot(turn.mT, np.where(np.abs(back) < radius / 2, back, 0)[:, None])
-    return value, curvature, turn, step, bend, np.vecdot(pull, along)
+        bend = -np.vecdot(turn, np.vecdot(first, drift[:, None])[:, None]) / stiffness
+        bend = np.where(np.abs(bend) < radius / 2, bend, 0)
+    return value, curvature, turn, along, bend, np.vecdot(pull, distance)
 
 
 def principal_axes(matrices: Array) -> tuple[Array, Array]:

@@ -11,7 +11,6 @@ from .._arrays import Array, batches
 from .batch import Task, padded
 from .curve import Curve
 from .descent import differences, minimise, principal_axes, stencil
-from .projection import Projection
 from .rival import Rival
 from .scan import QUICK, THOROUGH, Scan
 
@@ -22,6 +21,8 @@ SAME_CURVE = 1e-3
 # A fit whose loss is within this factor of the best may soon overtake it, and is kept.
 RUNNER_UP = 1.5
 MAX_RUNNERS_UP = 60
+import os
+STEPS=int(os.environ.get('STEPS',6))
 
 
 class Search(IntEnum):
@@ -92,7 +93,7 @@ class Contest:
         if search != Search.FOLLOW:
             more, places = scan.dips(points, weights, truths)
             case, starts = np.concatenate([case, more]), np.vstack([starts, places])
-        job = _Job(rival, points, weights, truths[case], starts, scan.cells(starts), case)
+        job = _Job(rival, points, weights, truths[case], starts, scan.cells(starts), case, 50 if search == Search.AUDIT else STEPS)
         fits, residuals = (yield _polish, job) if len(case) else (np.empty(0), starts)
         if not len(case) or not np.bincount(case, fits["loss"] < np.inf, cases).all():
             if search == Search.AUDIT:
@@ -125,10 +126,12 @@ class _Job(NamedTuple):
     places: Array
     lengths: Array  # cells to start a descent with, or the frames that it ended with
     case: Array
+    steps: int = 0  # the most for a descent, for each nonlinear parameter
 
-    def project(self, rows: Array | slice, nodes: Array) -> Projection:
+    def on(self, rows: Array | slice) -> tuple[Array, Array, Array]:
+        """The points, weights and truths of these rows, with an axis for the nodes."""
         own = (rows, None) if self.weights.ndim > 1 else ()
-        return self.rival.project(self.points[own], self.weights[own], self.truths[rows, None], nodes)
+        return self.points[own], self.weights[own], self.truths[rows, None]
 
     def chunks(self) -> list[slice]:
         width = self.truths.shape[1] * (len(self.rival.linear) + 1)
@@ -138,7 +141,7 @@ class _Job(NamedTuple):
 def _merged(jobs: list[_Job]) -> _Job:
     if len(jobs) == 1:
         return jobs[0]
-    rivals, points, weights, truths, places, lengths, cases = zip(*jobs, strict=True)
+    rivals, points, weights, truths, places, lengths, cases, steps = zip(*jobs, strict=True)
     owner = np.repeat(np.arange(len(jobs)), list(map(len, cases)))
     columns = padded([np.arange(len(shares)) for shares in weights])
     return _Job(
@@ -149,6 +152,7 @@ def _merged(jobs: list[_Job]) -> _Job:
         np.concatenate(places),
         np.concatenate(lengths),
         np.concatenate(cases) + owner * (max(map(np.max, cases)) + 1),
+        max(steps),
     )
 
 
@@ -162,21 +166,26 @@ def _polish(jobs: list[_Job]) -> list[tuple[Array, ...]]:
     job = _merged(jobs)
     rival, size = job.rival, job.places.shape[1]
     count = len(rival.curve.model.parameters)
-    shapes = {"parameters": (count,), "place": (size,), "frame": (size, size), "loss": ()}
+    shapes = {"parameters": (count,), "place": (size,), "frame": (size, size), "loss": (), "noise": ()}
     fits = np.empty(len(job.case), [(name, float, shape) for name, shape in shapes.items()])
     roots = np.broadcast_to(np.sqrt(job.weights), job.truths.shape)
     weighted = np.empty(roots.shape)
     for chunk in job.chunks():
 
-        def residuals(rows: Array, nodes: Array, first: int = chunk.start) -> Array:
-            return job.project(first + rows, nodes).residual * roots[first + rows, None]
+        def residuals(rows: Array, nodes: Array, charged: bool, first: int = chunk.start) -> Array:
+            root = roots[first + rows, None]
+            if not charged:
+                return rival.project(*job.on(first + rows), nodes).residual * root
+            fit, error = rival.project_with_noise(*job.on(first + rows), nodes)
+            return np.concatenate([fit.residual * root, fit.noise(error)[..., None] ** 0.5], axis=2)
 
         places = job.places[chunk]
         if size:
-            minima = minimise(residuals, places, job.lengths[chunk], SIGNAL, job.case[chunk])
+            minima = minimise(residuals, places, job.lengths[chunk], SIGNAL, job.steps * size, job.case[chunk])
             places, fits["frame"][chunk] = minima
-        fit = job.project(chunk, places[:, None])
-        fits["place"][chunk], fits["loss"][chunk] = places, np.fmin(fit.loss[:, 0], np.inf)
+        fit, error = rival.project_with_noise(*job.on(chunk), places[:, None])
+        fits["place"][chunk], fits["noise"][chunk] = places, fit.noise(error)[:, 0]
+        fits["loss"][chunk] = np.fmin(fit.loss + fit.noise(error), np.inf)[:, 0]
         fits["parameters"][chunk] = rival.parameters(places, fit.coefficients[:, 0])
         weighted[chunk] = fit.residual[:, 0] * roots[chunk]
     return _shared_out(jobs, fits, weighted)
@@ -187,7 +196,8 @@ def _respond(jobs: list[_Job]) -> list[tuple[Array, ...]]:
     size = job.places.shape[1]
     for chunk in job.chunks():
         places = job.places[chunk]
-        fit = job.project(chunk, stencil(places, job.lengths[chunk]) if size else places[:, None])
+        nodes = stencil(places, job.lengths[chunk]) if size else places[:, None]
+        fit = job.rival.project(*job.on(chunk), nodes)
         residual = fit.residual[:, :1]
         directions = fit.basis[:, :, 0].swapaxes(0, 1) * residual
         if size:

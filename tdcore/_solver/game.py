@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Array, batches
 from .batch import Task
 from .fit import Contest, Search
+from .projection import CAUTION
 from .space import Space
 
 # Away from its own design a fit can be astronomically wrong. The programmes see no payment above
@@ -74,7 +75,9 @@ class Game:
         for i, contest in enumerate(self.contests):
             starts = known.cuts.fits[i] if known else None
             tables.append((yield from contest.fit(points, weights, starts, search)))
-        totals = self._totals([table["loss"][None, followed, :, None] for table in tables])[0, :, 0]
+        # A fit stops short of a limit where it has about as much left to gain as it has noise.
+        least = [(table["loss"] - 2 * table["noise"])[followed].clip(min=0) for table in tables]
+        totals = self._totals([losses[None, :, None] for losses in least])[0, :, 0]
         rows = np.arange(max(map(len, tables)))
         cuts = Cuts([table[np.where(rows < len(table), rows, followed)] for table in tables])
         shares = np.zeros((len(cuts), len(totals)))
@@ -137,9 +140,26 @@ class Mixture:
         """The mean payment on the design that the cuts were fitted to."""
         return sum(float(part.mass @ part.fits["loss"]) for part in self.deviations)
 
+    @cached_property
+    def noise(self) -> float:
+        """How far rounding error can move that, or the sensitivity at its peaks."""
+        return sum(float(part.mass @ part.fits["noise"]) for part in self.deviations) / CAUTION
+
     def sensitivity(self, points: Array) -> Array:
         """No design's criterion exceeds the maximum of this function over the space."""
         return sum((deviation(points) for deviation in self.deviations), np.zeros(len(points)))
+
+    def averaged(self) -> "Mixture":
+        """A linear rival's mean curve is one of its curves, and nowhere worse than the mixture."""
+        if not self.game.is_linear:
+            return self
+        cut = self.cuts[np.zeros(1, dtype=int)]
+        for fits, part in zip(cut.fits, self.deviations, strict=True):
+            share = part.mass / np.bincount(part.case, part.mass)[part.case]
+            for field in ("parameters", "noise"):
+                fits[field][0, part.case] = 0
+                np.add.at(fits[field][0], part.case, (share * part.fits[field].T).T)
+        return Mixture(self.game, cut, self.shares.sum(axis=0, keepdims=True))
 
     def with_idle(self, others: Cuts) -> "Mixture":
         """The cuts that have a share, and `others` that have none."""

@@ -42,7 +42,9 @@ def newton_step(position: Position, peaks: Certificate, others: Cuts, search: Se
     space, cuts = game.space, position.mixture.cuts + others
     n, factors = support.shape
     unit = space.resolution(support) * space.continuous
-    around = stencil(support, STEP * unit[:, None] * np.eye(factors))
+    noise = position.mixture.noise / scale
+    step = float(np.clip(10 * noise**0.5, STEP, 0.01))
+    around = stencil(support, step * unit[:, None] * np.eye(factors))
     nodes = np.vstack([support, peaks.points, around.reshape(-1, factors)])
     payments = np.minimum(game.payments(cuts, nodes) / scale, WILD).reshape(-1, len(nodes))
     shares = position.mixture.shares.ravel()
@@ -52,11 +54,11 @@ def newton_step(position: Position, peaks: Certificate, others: Cuts, search: Se
         """Of each row, at each support point: (points, factors[, factors], rows)."""
         on_stencils = values[:, n + len(peaks.points) :].T.reshape(*around.shape[:2], -1)
         first, second = differences(on_stencils, factors)
-        return first / STEP, second / STEP**2
+        return first / step, second / step**2
 
     gradient, hessian = (d[..., 0] for d in derivatives(shares[None] @ payments[: len(shares)]))
     rise = peaks.heights[:n] / scale - shares @ payments[: len(shares), :n]
-    sliding, covered = _sliders(position, peaks, unit, gradient, hessian, rise)
+    sliding, covered = _sliders(position, peaks, unit, gradient, hessian, rise, noise)
     point, factor = np.nonzero(sliding)
     used = np.concatenate([np.arange(n), n + _newcomers(position, peaks, covered)])
     weights = np.concatenate([position.weights, np.zeros(len(used) - n)])
@@ -105,7 +107,7 @@ def newton_step(position: Position, peaks: Certificate, others: Cuts, search: Se
 
 
 def _sliders(
-    position: Position, peaks: Certificate, unit: Array, gradient: Array, hessian: Array, rise: Array
+    position: Position, peaks: Certificate, unit: Array, gradient: Array, hessian: Array, rise: Array, noise: float
 ) -> tuple[Array, Array]:
     """The coordinates that may slide, and the support points whose peak is so accounted for.
 
@@ -118,7 +120,7 @@ def _sliders(
     curvature, axes = principal_axes(hessian)
     along = np.where(curvature < 0, -np.vecdot(axes, gradient[:, None]) / curvature, 0)
     expected = np.vecdot(-curvature * along, along) / 2
-    confirmed = np.abs(expected - rise) <= rise / 2 + 1e-8
+    confirmed = np.abs(expected - rise) <= rise / 2 + 1e-8 + 3 * noise
     confirmed &= np.isfinite(distance) & free.any(axis=1)
     confirmed &= (curvature < 0).sum(axis=1) == free.sum(axis=1)
     # Of several points under one peak only the heaviest slides; the others hand it their weight.

@@ -7,6 +7,9 @@ import numpy as np
 
 from .._arrays import Array
 
+# A fit is charged this many times what its rounding error can do to the loss.
+CAUTION = 3
+
 
 class Projection(NamedTuple):
     """Shapes: loss (*batch), residual (*batch, points), coefficients (*batch, columns)."""
@@ -15,6 +18,10 @@ class Projection(NamedTuple):
     residual: Array
     coefficients: Array
     basis: Array  # the columns, orthonormal under the weights; zero for a column not in use
+
+    def noise(self, error: Array) -> Array:
+        """The charge for an `error` in the fitted curve: more than luck can gain from it."""
+        return CAUTION * error * (2 * np.sqrt(self.loss) + error)
 
 
 def project(

@@ -16,11 +16,8 @@ MAX_NONLINEAR = 4
 MAX_BOUNDED_LINEAR = 4
 # A linear parameter is probed at this value, so that a large offset cannot swamp its term.
 PROBE = 2.0**100
-# A fixed term adds nothing to the others if this share of it, or less, is new.
+# A term adds nothing to the others if this share of it, or less, is new.
 COLLINEAR = 1e-13
-# A term that the search can move must be this many times its own rounding error. At a limit of
-# the family that balances the distance still to go against the noise, at about 1e-8 each.
-CLEAR_OF_NOISE = 2e6
 
 
 class Rival:
@@ -45,12 +42,6 @@ class Rival:
         self.names = [model.parameters[i] for i in self.searched]
         self.chart = Chart(self._bounds[:, self.searched], space, self.curve.traceable)
         self._survey(trials[:, 0])
-
-        # Fixed terms go first, so that a collinearity is charged to the term that can move.
-        columns = self._terms(self.probes, trials[self.searched].T)[0][1:]
-        moves = (columns != columns[:, :1]).any(axis=(1, 2))
-        self.linear = [self.linear[k] for k in np.argsort(moves, kind="stable")]
-        self._moves = np.sort(moves)
         self.linear_bounds = self._bounds[:, self.linear] if bounded[self.linear].any() else None
 
     def parameters(self, places: Array, coefficients: Array) -> Array:
@@ -61,15 +52,23 @@ class Rival:
 
     def project(self, points: Array, weights: Array, truth: Array, places: Array) -> Projection:
         """The best linear coefficients at each of the `places` (*batch, searched)."""
+        terms = self._terms(points, self.chart.values(places))[0]
+        negligible = COLLINEAR * length(terms[1:], weights)
+        return project(terms[1:], truth - terms[0], weights, negligible, self.linear_bounds)
+
+    def project_with_noise(
+        self, points: Array, weights: Array, truth: Array, places: Array
+    ) -> tuple[Projection, Array]:
+        """Also the rounding error of each fitted curve, which is large near a limit."""
         terms, parameters, values = self._terms(points, self.chart.values(places))
         sizes = length(terms, weights)
-        negligible = COLLINEAR * sizes[1:]
+        fit = project(terms[1:], truth - terms[0], weights, COLLINEAR * sizes[1:], self.linear_bounds)
+        errors = UNIT * sizes
         if self.searched:
-            noise = length(self.curve.rounding(points, parameters, values), weights)
-            errors = np.maximum(noise[1:] / PROBE, UNIT * sizes[1:])
-            negligible[self._moves] = CLEAR_OF_NOISE * errors[self._moves]
-            terms[0][CLEAR_OF_NOISE * noise[0] > sizes[0]] = np.nan
-        return project(terms[1:], truth - terms[0], weights, negligible, self.linear_bounds)
+            traced = length(self.curve.rounding(points, parameters, values), weights)
+            traced[1:] /= PROBE
+            errors = np.maximum(errors, traced)
+        return fit, errors[0] + np.vecdot(np.abs(fit.coefficients), np.moveaxis(errors[1:], 0, -1))
 
     def _terms(self, points: Array, searched: Array) -> tuple[Array, list[Any], Array]:
         """The offset followed by the columns; and the arguments and values that gave them."""

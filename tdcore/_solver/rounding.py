@@ -12,12 +12,12 @@ import numpy as np
 
 from .._arrays import Array
 
-# About the largest relative error of one operation.
-UNIT = 1.5e-16
+# A fairly large relative error for one operation.
+UNIT = 7e-17
 # The planted errors are this much larger, so that their effect stands clear of the real ones.
-MAGNIFIED = 1000
+MAGNIFIED = 3000
 # Successive operations err by different amounts, lest the errors cancel in a difference.
-FACTORS = [1 - MAGNIFIED * UNIT * size for size in (1.0, 0.3, 1.7, 0.65, 2.1, 1.35, 0.1)]
+FACTORS = [1 - MAGNIFIED * UNIT * size for size in (1.0, 2.2, 1.4, 2.6, 1.8)]
 
 
 def rounding_error(function: Callable[..., Any], arguments: list[Array], values: Array) -> Array:
@@ -37,5 +37,5 @@ class _Sloppy(np.ndarray):
         plain = (a.view(np.ndarray) if isinstance(a, _Sloppy) else a for a in inputs)
         result = np.asarray(getattr(ufunc, method)(*plain, **options))
         if result.dtype.kind == "f":
-            result = np.where(result == 1, result, result * next(self.factors))
+            np.multiply(result, next(self.factors), out=result, where=result != 1)
         return result.view(_Sloppy)

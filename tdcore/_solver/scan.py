@@ -103,13 +103,15 @@ class Scan:
         if len(truths) == 1 or rival.linear_bounds is not None:
             for rows in batches(len(truths), len(nodes) * len(points)):
                 truth = truths[rows, None]
-                parts = [rival.project(points, weights, truth, nodes[None, c]).loss for c in chunks]
-                yield rows, np.fmin(np.concatenate(parts, axis=1), np.inf)
+                parts = [rival.project_with_noise(points, weights, truth, nodes[None, c]) for c in chunks]
+                loss = np.concatenate([fit.loss + fit.noise(error) for fit, error in parts], axis=1)
+                yield rows, np.fmin(loss, np.inf)
             return
         # The basis does not depend on the truth, so all the others follow from the first.
-        fits = [rival.project(points, weights, truths[0], nodes[chunk]) for chunk in chunks]
-        first, residual = (np.concatenate([fit[part] for fit in fits]) for part in (0, 1))
-        basis = np.concatenate([fit.basis for fit in fits], axis=1)
+        parts = [rival.project_with_noise(points, weights, truths[0], nodes[c]) for c in chunks]
+        first = np.concatenate([fit.loss + fit.noise(error) for fit, error in parts])
+        residual = np.concatenate([fit.residual for fit, _ in parts])
+        basis = np.concatenate([fit.basis for fit, _ in parts], axis=1)
         for rows in batches(len(truths), len(nodes)):
             shift = truths[rows] - truths[0]
             weighted = shift * weights
@@ -156,14 +158,14 @@ class Scan:
 
 def _shapes(rival: Rival, points: Array, weights: Array, truth: Array, places: Array) -> Array:
     """Vectors of length 1 or less that move when the fit does: its basis, and its residual."""
-    fit = rival.project(points, weights, truth, places)
+    fit, error = rival.project_with_noise(points, weights, truth, places)
     spread = length(truth - truth @ weights, weights) or np.abs(truth).max() or 1.0
     residual = fit.residual / np.hypot(np.sqrt(fit.loss), spread)[..., None]
-    # A term that is fading out in rounding error is not a change in the curve.
-    fading = np.abs(length(fit.basis, weights) - 1) > 1e-3
-    residual[(fading & ~fading.all(axis=2, keepdims=True)).any(axis=0)] = np.nan
-    basis = np.where(fading[..., None], np.nan, fit.basis)
-    return np.concatenate([basis, [residual]]) * np.sqrt(weights)
+    # Neither rounding error nor a term that drops out is a turn of the curve.
+    unused = np.abs(length(fit.basis, weights) - 1) > FLAT
+    shapes = np.concatenate([np.where(unused[..., None], np.nan, fit.basis), [residual]])
+    shapes[:, error > FLAT**2 * spread * 100] = np.nan
+    return shapes * np.sqrt(weights)
 
 
 def _distance(turns: Array) -> Array:
