@@ -8,7 +8,8 @@ import numpy as np
 
 from ._arrays import Array, whole_number
 from ._solver.batch import run
-from ._solver.climb import MAX_ITER, TOL, Solution, climb
+from ._solver.climb import MAX_ITER, TOL, climb
+from ._solver.ledger import Solution
 from ._solver.curve import Curve
 from ._solver.fit import Contest, Search
 from ._solver.game import Game

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, finite
 from ._solver.batch import run
-from ._solver.climb import Solution
+from ._solver.ledger import Solution
 from ._solver.diagnosis import explain
 from ._solver.fit import Search
 from ._solver.game import Mixture

@@ -21,8 +21,9 @@ SAME_CURVE = 1e-3
 # A fit whose loss is within this factor of the best may soon overtake it, and is kept.
 RUNNER_UP = 1.5
 MAX_RUNNERS_UP = 60
-import os
-STEPS=int(os.environ.get('STEPS',6))
+# The most steps of a descent, for each nonlinear parameter. Before the audit a fit may be left
+# unfinished, since it is a valid cut all the same and the next round takes it further.
+STEPS, AUDIT_STEPS = 5, 40
 
 
 class Search(IntEnum):
@@ -93,7 +94,7 @@ class Contest:
         if search != Search.FOLLOW:
             more, places = scan.dips(points, weights, truths)
             case, starts = np.concatenate([case, more]), np.vstack([starts, places])
-        job = _Job(rival, points, weights, truths[case], starts, scan.cells(starts), case, 50 if search == Search.AUDIT else STEPS)
+        job = _Job(rival, points, weights, truths[case], starts, scan.cells(starts), case, AUDIT_STEPS if search == Search.AUDIT else STEPS)
         fits, residuals = (yield _polish, job) if len(case) else (np.empty(0), starts)
         if not len(case) or not np.bincount(case, fits["loss"] < np.inf, cases).all():
             if search == Search.AUDIT:

@@ -1,7 +1,7 @@
 """The game between a design and the rivals: cuts, mixtures of cuts, and a design's criterion."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -145,6 +145,11 @@ class Mixture:
         """How far rounding error can move that, or the sensitivity at its peaks."""
         return sum(float(part.mass @ part.fits["noise"]) for part in self.deviations) / CAUTION
 
+    @property
+    def least_gap(self) -> float:
+        """The noise is added to the bound, and the fits' charge for it is taken off the value."""
+        return (1 + CAUTION) * self.noise
+
     def sensitivity(self, points: Array) -> Array:
         """No design's criterion exceeds the maximum of this function over the space."""
         return sum((deviation(points) for deviation in self.deviations), np.zeros(len(points)))
@@ -201,6 +206,11 @@ class Position:
     @property
     def value(self) -> float:
         return float(self.totals.min())
+
+    def undercut_by(self, cuts: Cuts) -> "Position":
+        """The same design, valued no higher than any of these cuts pays."""
+        paid = self.game.payments(cuts, self.points) @ self.weights
+        return replace(self, totals=np.fmin(self.totals, paid.min(axis=0)))
 
     def couplings(self, others: Array) -> Task[Array]:
         """Rows c, at the support and the `others`: refitting wins back ``|c @ dw|**2``."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._arrays import Array
 from .batch import Task, run, run_together
-from .climb import GOOD_STEP, TOL, Solution, climb
+from .climb import TOL, climb
+from .ledger import GOOD_SHRINK, Solution
 from .fit import Contest, Search
 from .game import Game, Mixture, Position, Proposal
 from .optima import local_optima, local_optimum
@@ -160,7 +161,7 @@ def solve_maximin(
             worst, values = landscape.descend(*design, active, Search.GLANCE)
             gaps.append(gap := 1 - values[0] / solution.upper_bound)
             patience = PATIENCE if gap < tol else 3 * PATIENCE
-            stalled = len(gaps) > patience and min(gaps) > GOOD_STEP * min(gaps[:-patience])
+            stalled = len(gaps) > patience and min(gaps) > GOOD_SHRINK * min(gaps[:-patience])
             no_news = not len(_unknown(worst[values < solution.value * (1 - landscape.precision)], spots))
             if no_news or stalled or not rounds_left:
                 claimed = values[0]

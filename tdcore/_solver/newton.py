@@ -31,9 +31,7 @@ LEAST_DAMPING = 1e-6
 # Far from the optimum the model misleads, and a step is shortened until it gains. A step that
 # promises less than this share is not: if it fails, its cuts show the next one why.
 LENGTHS = (1, 0.7, 0.3, 0.1)
-import os
-SHORT_STEP = float(os.environ.get('SHORT',1e-6))
-STALE=float(os.environ.get('STALE',0))
+SHORT_STEP = 1e-3
 
 
 def newton_step(position: Position, peaks: Certificate, others: Cuts, search: Search) -> Task[Position]:
@@ -67,8 +65,7 @@ def newton_step(position: Position, peaks: Certificate, others: Cuts, search: Se
         return np.hstack([values[:, used], derivatives(values)[0][point, factor].T])
 
     levels = payments[:, :n] @ position.weights
-    lowest = np.argsort(levels)
-    lowest = lowest[(lowest < len(shares)) | (levels[lowest] - levels.min() >= STALE * (1 - levels.min())) | (levels[lowest] < levels[:len(shares)].min() * (1 - 1e-9))][:MAX_CUTS]
+    lowest = np.argsort(levels)[:MAX_CUTS]
     refits = in_variables(couplings)
     curvature = 2 * refits.T @ refits / scale
     bending = hessian[point[:, None], factor[:, None], factor] * (point[:, None] == point)

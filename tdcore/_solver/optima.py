@@ -5,7 +5,8 @@ from scipy.spatial import KDTree
 
 from .._arrays import Array
 from .batch import Task, run_together
-from .climb import Solution, climb
+from .climb import climb
+from .ledger import Solution
 from .fit import Contest
 from .game import Game, Mixture, Proposal
 from .progress import SILENT, Progress

@@ -9,6 +9,10 @@ from .._arrays import Array
 
 # A fit is charged this many times what its rounding error can do to the loss.
 CAUTION = 3
+# A column adds nothing to those before it if this share of it, or less, is new.
+COLLINEAR = 1e-13
+# A smaller column has lost digits to underflow, and its coefficient could overflow.
+SMALLEST = 1e-290
 
 
 class Projection(NamedTuple):
@@ -24,14 +28,8 @@ class Projection(NamedTuple):
         return CAUTION * error * (2 * np.sqrt(self.loss) + error)
 
 
-def project(
-    columns: Array, target: Array, weights: Array, negligible: Array, bounds: Array | None = None
-) -> Projection:
-    """Fit `target` (*batch, points) by `columns` (columns, *batch, points).
-
-    A column fades out as what is left of it falls below its entry of `negligible`. The fade is
-    smooth, so a fit that drifts towards collinear columns stops before rounding error takes over.
-    """
+def project(columns: Array, target: Array, weights: Array, bounds: Array | None = None) -> Projection:
+    """Fit `target` (*batch, points) by `columns` (columns, *batch, points)."""
     count, points = len(columns), target.shape[-1]
     # One unit vector rides along with each column, and ends as minus its coefficient.
     wide = np.zeros((*columns.shape[:-1], points + count))
@@ -43,7 +41,7 @@ def project(
     mass = np.zeros((*weights.shape[:-1], points + count))
     mass[..., :points] = weights
 
-    loss, rest, basis = _gram_schmidt(wide if bounds is None else wide.copy(), goal, mass, negligible)
+    loss, rest, basis = _gram_schmidt(wide, goal, mass)
     if bounds is not None:
         lower, upper = bounds
 
@@ -58,7 +56,7 @@ def project(
             on_face = wide.copy()
             on_face[~np.isnan(face)] = 0
             shifted = goal - np.tensordot(np.nan_to_num(face), wide, 1)
-            other_loss, other_rest, other_basis = _gram_schmidt(on_face, shifted, mass, negligible)
+            other_loss, other_rest, other_basis = _gram_schmidt(on_face, shifted, mass)
             better = ~inside & within_bounds(other_rest) & (other_loss < loss)
             loss = np.where(better, other_loss, loss)
             rest = np.where(better[..., None], other_rest, rest)
@@ -70,14 +68,15 @@ def length(vectors: Array, weights: Array) -> Array:
     return np.sqrt(np.vecdot(vectors * weights, vectors))
 
 
-def _gram_schmidt(
-    columns: Array, target: Array, weights: Array, negligible: Array
-) -> tuple[Array, Array, Array]:
-    """Modified Gram-Schmidt, in place. LAPACK would take the small problems one at a time."""
+def _gram_schmidt(columns: Array, target: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Modified Gram-Schmidt. LAPACK would take the small problems one at a time."""
+    sizes = np.vecdot(np.abs(columns), weights)
+    columns = columns / np.where(sizes < SMALLEST, np.inf, sizes)[..., None]
+    negligible = COLLINEAR**2 * np.vecdot(columns * weights, columns) + SMALLEST
     for k, column in enumerate(columns):
-        norm = length(column, weights)
-        faded = norm * np.hypot(1, np.square(negligible[k] / norm))
-        column /= np.where(norm == 0, np.inf, faded)[..., None]
+        square = np.vecdot(column * weights, column)
+        # The column fades out smoothly as what is new in it becomes negligible.
+        column /= np.sqrt(square + negligible[k] * (negligible[k] / square))[..., None]
         weighted = column * weights
         if k + 1 < len(columns):
             columns[k + 1 :] -= np.vecdot(columns[k + 1 :], weighted)[..., None] * column

@@ -16,8 +16,6 @@ MAX_NONLINEAR = 4
 MAX_BOUNDED_LINEAR = 4
 # A linear parameter is probed at this value, so that a large offset cannot swamp its term.
 PROBE = 2.0**100
-# A term adds nothing to the others if this share of it, or less, is new.
-COLLINEAR = 1e-13
 
 
 class Rival:
@@ -53,22 +51,23 @@ class Rival:
     def project(self, points: Array, weights: Array, truth: Array, places: Array) -> Projection:
         """The best linear coefficients at each of the `places` (*batch, searched)."""
         terms = self._terms(points, self.chart.values(places))[0]
-        negligible = COLLINEAR * length(terms[1:], weights)
-        return project(terms[1:], truth - terms[0], weights, negligible, self.linear_bounds)
+        return project(terms[1:], truth - terms[0], weights, self.linear_bounds)
 
     def project_with_noise(
         self, points: Array, weights: Array, truth: Array, places: Array
     ) -> tuple[Projection, Array]:
         """Also the rounding error of each fitted curve, which is large near a limit."""
         terms, parameters, values = self._terms(points, self.chart.values(places))
-        sizes = length(terms, weights)
-        fit = project(terms[1:], truth - terms[0], weights, COLLINEAR * sizes[1:], self.linear_bounds)
-        errors = UNIT * sizes
+        fit = project(terms[1:], truth - terms[0], weights, self.linear_bounds)
+        errors = UNIT * np.abs(terms)
         if self.searched:
-            traced = length(self.curve.rounding(points, parameters, values), weights)
+            traced = self.curve.rounding(points, parameters, values)
             traced[1:] /= PROBE
-            errors = np.maximum(errors, traced)
-        return fit, errors[0] + np.vecdot(np.abs(fit.coefficients), np.moveaxis(errors[1:], 0, -1))
+            errors = np.fmax(errors, traced)
+        total = errors[0]
+        for k, error in enumerate(errors[1:]):
+            total = total + np.abs(fit.coefficients[..., k, None]) * error
+        return fit, length(total, weights)
 
     def _terms(self, points: Array, searched: Array) -> tuple[Array, list[Any], Array]:
         """The offset followed by the columns; and the arguments and values that gave them."""

@@ -24,7 +24,7 @@ def rounding_error(function: Callable[..., Any], arguments: list[Array], values:
     """About how far ``values = function(*arguments)`` are from those of exact arithmetic."""
     _Sloppy.factors = cycle(FACTORS)
     sloppy = np.asarray(function(*(np.asarray(given).view(_Sloppy) for given in arguments)))
-    return np.fmax(np.abs(sloppy - values), 0) / MAGNIFIED
+    return np.abs(sloppy - values) / MAGNIFIED
 
 
 class _Sloppy(np.ndarray):

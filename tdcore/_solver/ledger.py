@@ -1,0 +1,141 @@
+"""What a climb knows: the best design and the best bound, and how much of that is audited."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._arrays import Array
+from .batch import Task
+from .bundle import Bundle
+from .certificate import Certificate, certify
+from .fit import Search
+from .game import Mixture, Position
+from .tidy import tidied
+
+# A round is good if it shrinks the gap to this share, or closes this share of it from below.
+GOOD_SHRINK, GOOD_GAIN = 0.6, 0.03
+# The climb has stalled if this many rounds together do not shrink the gap so far.
+PATIENCE = 20
+# Or if this many fits tie. The optimum is then spread over an interval, and has no end of them.
+MAX_TIES = {"continuous": 60, "finite": 250}
+# Values that differ by less than this share are equal, but for rounding.
+ROUNDING = 1e-13
+# The gap must be within this share of tol, which leaves room for tidying the design.
+ROOM = 0.9
+
+
+@dataclass(frozen=True)
+class Solution:
+    """An audited design and an audited certificate. The optimum is between the two bounds."""
+
+    position: Position
+    certificate: Mixture
+    value: float
+    upper_bound: float
+    out_of_rounds: bool = False
+
+    @property
+    def gap(self) -> float:
+        return 1 - self.value / self.upper_bound
+
+    def allowing_for(self, optima: "Sequence[Solution]") -> "Solution":
+        """The criterion was divided by the values of these `optima`, which may be a little low."""
+        return replace(self, value=self.value * (1 - max((s.gap for s in optima), default=0)))
+
+
+class Ledger:
+    """`best` and `certificate` rest on quick searches. Only an audit turns them into a claim."""
+
+    def __init__(self, start: Position) -> None:
+        self.best = self.latest = start
+        self.certificate = Certificate(start.mixture, start.points, np.array([np.inf]))
+        self.peaks = self.certificate  # of the latest design's own fits
+        self.bundle = Bundle(start)
+        self.search = Search.FOLLOW  # enough for as long as Newton's steps succeed
+        self._proven: Solution | None = None
+        self._history: list[tuple[float, float]] = []  # values and widths, by round
+
+    @property
+    def gap(self) -> float:
+        return 1 - self.best.value / self.certificate.bound
+
+    @property
+    def stalled(self) -> bool:
+        widths = [width for _, width in self._history[-PATIENCE:]]
+        slow = len(widths) == PATIENCE and not widths[-1] < GOOD_SHRINK * max(widths)
+        return slow or crowded(self.certificate.mixture)
+
+    def within(self, tol: float) -> bool:
+        """Whether the gap is below `tol`, or as small as rounding error lets it be."""
+        floor = self.certificate.mixture.least_gap / self.certificate.bound
+        return self.gap <= (ROOM * tol if floor < ROOM**2 * tol else 1.5 * floor)
+
+    def enter(self, trial: Position) -> Task[None]:
+        """Take in a design, its cuts, and the bound that they give."""
+        self.latest, self.peaks = trial, (yield from self.offer(trial.mixture, trial.points))
+        self.bundle.add(trial.points, trial.mixture.cuts)
+        if trial.value < self.best.value * (1 - ROUNDING):
+            # A cut holds for every design, so it may show that the best one was overrated.
+            self.best = self.best.undercut_by(trial.mixture.cuts)
+        if trial.value >= self.best.value * (1 - ROUNDING):
+            self.best = trial
+        if not self._history:
+            self.close_round()
+
+    def offer(self, mixture: Mixture, points: Array) -> Task[Certificate]:
+        """Keep the peaks of a mixture's sensitivity, and the mixture if its bound is the best."""
+        certificate = yield from certify(mixture, points, thorough=self._proven is not None)
+        self.bundle.add(certificate.points)
+        if certificate.bound <= self.certificate.bound:
+            self.certificate = certificate
+        return certificate
+
+    def close_round(self) -> bool:
+        """Note the bounds; say whether they have come much closer since the last round."""
+        value, width = self.best.value, self.certificate.bound - self.best.value
+        old_value, old_width = self._history[-1] if self._history else (value, width)
+        self._history.append((value, width))
+        return width < GOOD_SHRINK * old_width or value > old_value + GOOD_GAIN * old_width
+
+    def audit(self, tol: float) -> Task[tuple[Solution, bool]]:
+        """Search afresh, and much harder, for a better fit and for a higher peak.
+
+        Returns all that is proven so far, and whether the search upset what the climb believed.
+        """
+        mixture, believed = self.certificate.mixture, max(self.gap, 0)
+        tolerated = (1 + ROOM) / 2 * tol if believed < tol else believed / ROOM
+        tidy = yield from tidied(self.best, mixture, self.certificate.bound * (1 - tolerated))
+        known = tidy.mixture.with_idle(tidy.mixture.cuts + mixture.cuts[mixture.shares.any(axis=1)])
+        position = yield from tidy.game.play(tidy.points, tidy.weights, known, Search.AUDIT)
+        # With the certificate's cuts tried on the design, and the design's points on the
+        # certificate, the value can exceed the bound only by rounding.
+        self.best = position.undercut_by(mixture.cuts)
+        suspects = np.vstack([position.points, self.certificate.points])
+        self.certificate = yield from certify(mixture, suspects, thorough=True)
+
+        found = Solution(self.best, mixture, self.best.value, self.certificate.bound)
+        self._proven = _best_of(found, self._proven)
+        upset = found.gap > (tol if believed < tol else 2 * believed) and not self.within(tol)
+        if upset:
+            self.search = Search.GLANCE
+            self.bundle.add(self.certificate.points)
+            self.close_round()
+            yield from self.enter(self.best)
+        return self._proven, upset
+
+
+def crowded(mixture: Mixture) -> bool:
+    most = MAX_TIES["continuous" if mixture.game.space.continuous else "finite"]
+    return np.count_nonzero(mixture.shares, axis=0).max() > most
+
+
+def _best_of(new: Solution, old: Solution | None) -> Solution:
+    """The better design and the better bound. If they cross, it is the value that comes down."""
+    if old is not None:
+        if old.upper_bound < new.upper_bound:
+            new = replace(new, certificate=old.certificate, upper_bound=old.upper_bound)
+        position = old.position.undercut_by(new.position.mixture.cuts + new.certificate.cuts)
+        if position.value > new.value:
+            new = replace(new, position=position, value=position.value)
+    return replace(new, value=min(new.value, new.upper_bound))

@@ -1,0 +1,80 @@
+"""Rivals that defeat a careless fit. Optima are from cutting planes on a grid, good to 0.1%."""
+
+import numpy as np
+import pytest
+from scipy.integrate import odeint
+from stress import judge
+from stress.families import FAMILIES, cos, exp, sin
+
+import tdcore as td
+
+HALF_LINE = (0, np.inf)
+DAMPED = {"r": (0.05, 30), "freq": (0.4, 140)}
+
+# Half the largest gap between 1.118 x^p and its chord, at p = 1.223.
+LINE_MISSES = 1.118 * 1.223 ** (-1 / 0.223) * (1 - 1 / 1.223) / 2
+
+# The truth, the rival's family and bounds, the space, and the optimum.
+HARD = {
+    "many dips": (lambda x: exp(-0.1 * x) * cos(6 * x), "cosine", {"freq": (1, 11)}, (0, 7), 0.05240),
+    "aliasing a line": (lambda x: 1.356 + 1.465 * x, "damped", DAMPED, (0, 1), 9.38e-4),
+    "aliasing a sigmoid": (
+        lambda x: 1.549 - 0.845 * exp(-((4.379 * x) ** 2.198)), "damped", DAMPED, (0, 1), 6.367e-3),
+    "a kink": (lambda x: exp(-0.4 * x), "cutoff", {"k": (0.001, 5)}, np.linspace(0, 10, 201), None),
+    "merging rates": (
+        lambda x: exp(-1.027 * x) * (0.875 * cos(12.304 * x) + 0.668 * sin(12.304 * x)),
+        "biexponential", {"p": (0.8, 400), "q": (0.05, 40)}, (0.05, 1), 0.3882),
+    "merging enzymes": (
+        lambda x: 1.18 / (1 + 14.193 * exp(-10.763 * x)) ** 1.878,
+        "two-enzymes", {"k": (0.001, 0.6), "m": (0.03, 20)}, (0, 1), 0.01803),
+    "a fit at infinity": (
+        lambda x: 1.328 + 1.131 * x / (0.04 + x),
+        "richards", dict.fromkeys("brp", HALF_LINE), (0, 1), 4.002e-3),
+    "a line in the limit": (
+        lambda x: 1.901 + 1.118 * x**1.223, "asymptotic", {"r": HALF_LINE}, (0, 1), LINE_MISSES**2),
+    "a logarithm in the limit": (
+        lambda x: 1.736 * exp(-2.428 * exp(-8.232 * x)), "power", {"p": HALF_LINE}, (0.05, 1), 0.02320),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_the_value_is_the_optimum_and_survives_the_judge(name):
+    truth, family, bounds, space, optimum = HARD[name]
+    family = FAMILIES[family]
+    problem = td.Problem(td.Model(truth), td.Model(family.function, bounds), space)
+    result = problem.local({})
+    ranges = {name: parameter.wide for name, parameter in family.nonlinear.items()}
+    rival = judge.Rival(family.function, tuple(family.linear), ranges, bounds)
+    design = result.design
+    hints = [problem.fit(design, {})]
+    real = judge.best_fit(rival, judge.Truth(truth, {}), design.points, design.weights, hints).loss
+    assert result.converged and result.value == pytest.approx(real, rel=1e-5)
+    assert optimum is None or result.value == pytest.approx(optimum, rel=2e-3)
+
+
+@pytest.mark.parametrize("precision", [{}, {"rtol": 1e-9, "atol": 1e-11}])
+def test_an_integrators_noise_does_not_keep_the_solver_going(precision):
+    calls = []
+
+    def intermediate(t, forward, onward, back):
+        def rates(y, _):
+            return [back * y[1] - forward * y[0], forward * y[0] - (back + onward) * y[1]]
+
+        calls.append(t)
+        return odeint(rates, [1, 0], t, **precision)[:, 1]
+
+    truth = td.Model(lambda t: intermediate(t, 0.7, 0.2, 0.1))
+    rival = td.Model(lambda t, p, q: intermediate(t, p, q, 0), {"p": (0.1, 2), "q": (0.05, 1)})
+    result = td.Problem(truth, rival, (0, 20)).local({})
+    assert result.converged and result.value == pytest.approx(5.161e-4, rel=1e-3)
+    np.testing.assert_allclose(result.design.points, [0.695, 3.978, 13.277], atol=0.01)
+    assert len(calls) < 8000
+
+
+def test_a_rival_that_underflows_in_part_of_its_bounds():
+    truth = td.Model(lambda x: np.log(4.282 * (0.739 + 0.261 * np.exp(-((x / 835.571) ** 3.515)))))
+    bounds = {"a": (0, 20), "b": (0, 5000), "d": (1, 15)}
+    rival = td.Model(lambda x, a, b, d: np.log(a * np.exp(-((x / b) ** d))), bounds)
+    result = td.Problem(truth, rival, (0, 1250)).local({})
+    assert result.converged and result.value == pytest.approx(6.322e-4, rel=1e-3)
+    np.testing.assert_allclose(result.design.points, [0, 498.9, 979.7, 1250], atol=0.3)
