@@ -26,11 +26,12 @@ class Bundle:
         if cuts is not None:
             self.cuts += cuts
 
-    def best_reply(self, scale: float) -> tuple[Array, Array, Mixture, float] | None:
+    def best_reply(self) -> tuple[Array, Array, Mixture, float] | None:
         """The design that maximises the least payment, the cuts' dual shares, and that payment."""
         newest_first = np.vstack([self.points[::-1], self._always])
         points = newest_first[np.sort(np.unique(newest_first, axis=0, return_index=True)[1])[::-1]]
         payments = self._game.payments(self.cuts, points).reshape(-1, len(points))
+        scale = min(payments.max(axis=1).min(), 1e300)
         table = np.minimum(payments / scale, WILD)
         answer = linprog(
             c=np.r_[np.zeros(len(points)), -1],  # the variables are (w, t); maximise t

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .batch import Task, padded
-from .descent import Box, minimise
+from .descent import ROUNDING, Box, minimise
 from .game import Mixture
 from .space import cell_sizes, local_minima
 
@@ -18,6 +18,7 @@ LOW_PEAK = 0.25
 SIGNAL = 1e-7
 # The fold of a box reaches its faces only to within rounding.
 ON_FACE = 1e-15
+UNIT_BOX = Box(np.zeros(1), np.ones(1))
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def certify(mixture: Mixture, given: Array, thorough: bool = False) -> Task[Cert
     starts = np.vstack([given, grid.points[tops]])
     if not space.continuous:
         return Certificate(mixture, starts, mixture.sensitivity(starts))
-    return Certificate(mixture, *(yield _climb_peaks, (mixture, starts, grid.levels)))
+    return Certificate(mixture, *(yield _climb_peaks, (mixture, starts, thorough)))
 
 
 def _on_grid(mixture: Mixture, points: Array) -> Array:
@@ -57,7 +58,7 @@ def _on_grid(mixture: Mixture, points: Array) -> Array:
     for deviation in mixture.deviations:
         part, contest = deviation(points), deviation.contest
         if len(deviation.mass) and part.max() <= deviation.mass @ contest.floor[deviation.case]:
-            where = contest.truth.describe(contest.theta[:, deviation.case[0]])
+            where = contest.truth.describe(deviation.theta[:, 0])
             raise ValueError(
                 f"the rival {contest.rival.curve.model} can equal the truth ({where}) on the "
                 "whole space, to within rounding, so no design can tell them apart"
@@ -66,31 +67,32 @@ def _on_grid(mixture: Mixture, points: Array) -> Array:
     return heights
 
 
-def _climb_peaks(jobs: list[tuple[Mixture, Array, Array]]) -> list[tuple[Array, Array]]:
-    mixtures, given, levels = zip(*jobs, strict=True)
+def _climb_peaks(jobs: list[tuple[Mixture, Array, bool]]) -> list[tuple[Array, Array]]:
+    mixtures, given, thorough = zip(*jobs, strict=True)
     space, starts = mixtures[0].game.space, np.vstack(given)
     owner = np.repeat(np.arange(len(jobs)), list(map(len, given)))
     sensitivity = _sensitivities(mixtures, owner)
-    box = Box(np.zeros(1), np.ones(1))
 
     noise = np.array([mixture.noise for mixture in mixtures])[owner, None]
 
     def depth(rows: Array, nodes: Array, charged: bool) -> Array:
-        heights = sensitivity(rows, space.from_unit(box.fold(nodes)))
+        heights = sensitivity(rows, space.from_unit(UNIT_BOX.fold(nodes)))
         if not charged:
             return heights[..., None] ** -0.5
         return np.stack([heights**-0.5, noise[rows] ** 0.5 / heights], axis=2)
 
-    places = box.unfold((starts - space.lower) / space.width)
-    cells = cell_sizes([box.unfold(max(levels, key=len))] * space.factors, places)
+    places = UNIT_BOX.unfold((starts - space.lower) / space.width)
+    levels = (space.fine if any(thorough) else space.coarse).levels
+    cells = cell_sizes([UNIT_BOX.unfold(levels)] * space.factors, places)
     # A cell of the grid is a timid first step, since the grid is finer than most features.
-    unit = box.fold(minimise(depth, places, 4 * cells, SIGNAL, 30).places)
+    unit = UNIT_BOX.fold(minimise(depth, places, 4 * cells, SIGNAL, any(thorough)).places)
     unit = np.where(np.minimum(unit, 1 - unit) < ON_FACE, unit.round(), unit)
-    both = np.stack([starts, space.from_unit(unit)], axis=1)
+    tried = np.concatenate([starts[:, None], space.from_unit(unit)], axis=1)
     rows = np.arange(len(starts))
-    heights = sensitivity(rows, both)
-    higher = (heights[:, 1] >= heights[:, 0] * (1 - ON_FACE)).astype(int)
-    points, heights = both[rows, higher], heights.max(axis=1)
+    heights = sensitivity(rows, tried)
+    # At the top the last step gains less than rounding error, but it does improve the point.
+    points = tried[rows, (heights * (1 + ROUNDING * np.arange(3))).argmax(axis=1)]
+    heights = heights.max(axis=1)
     return [(points[owner == i], heights[owner == i]) for i in range(len(jobs))]
 
 
@@ -102,7 +104,7 @@ def _sensitivities(mixtures: tuple[Mixture, ...], owner: Array) -> Callable[[Arr
         )
     parts = [mixture.deviations[0] for mixture in mixtures]  # only local problems come in batches
     truth, rival = parts[0].contest.truth, parts[0].contest.rival.curve
-    theta = padded([part.contest.theta.T[part.case] for part in parts]).transpose(2, 0, 1)
+    theta = padded([part.theta.T for part in parts]).transpose(2, 0, 1)
     fitted = padded([part.fits["parameters"] for part in parts]).transpose(2, 0, 1)
     mass = padded([part.mass for part in parts], 0)
 

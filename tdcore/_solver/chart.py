@@ -39,9 +39,11 @@ class Chart:
         self.box = Box(*np.sort(self._stretch(ends), axis=0))
 
     def values(self, places: Array) -> Array:
+        if not places.shape[-1]:
+            return places
         stretched = self.box.fold(places)
-        values = self._scale * np.where(self._crosses_zero, np.sinh(stretched), np.exp(stretched))
-        return np.minimum(np.maximum(values, self._ends[0]), self._ends[1])
+        values = np.sinh(stretched, out=np.exp(stretched), where=self._crosses_zero)
+        return np.minimum(np.maximum(self._scale * values, self._ends[0]), self._ends[1])
 
     def places(self, values: Array) -> Array:
         return self.box.unfold(self._stretch(values))

@@ -18,7 +18,7 @@ TOL = 1e-6
 MAX_ITER = 300
 # Newton goes on to this share of tol while that comes cheaply, because a design's error is about
 # the square root of its criterion's. A nonlinear fit is not precise enough to go far.
-POLISH, LINEAR_POLISH = 0.1, 1e-4
+POLISH, LINEAR_POLISH = 0.8, 1e-4
 # A step back towards the best design keeps between these shares of the programme's design.
 SHORTEST, LONGEST = 1e-4, 0.5
 TRACE = False
@@ -58,7 +58,7 @@ def _cutting_plane_round(ledger: Ledger) -> Task[None]:
     """The linear programme: slow near the end, but it needs no derivative and always learns."""
     game, known = ledger.best.game, ledger.best.mixture.cuts
     ledger.search = Search.GLANCE
-    answer = ledger.bundle.best_reply(ledger.certificate.bound)
+    answer = ledger.bundle.best_reply()
     if answer is None:
         return
     points, weights, reply, promised = answer

@@ -1,6 +1,7 @@
 """Evaluate a user's model for many parameter values at once, however it is written."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,11 +27,10 @@ class Curve:
         self.model, self.space, self.role = model, space, role
         self._last_error = ""
         self.broadcasts = self._try_broadcasting(example)
-        self.traceable = self.broadcasts and self._try_tracing(example)
+        self._example = example
 
     def __call__(self, points: Array, parameters: Parameters) -> Array:
-        evaluate = self._all_at_once if self.broadcasts else self._row_by_row
-        values = evaluate(points, [np.asarray(values) for values in parameters])
+        values = (self._all_at_once if self.broadcasts else self._row_by_row)(points, parameters)
         if isinstance(parameters, np.ndarray) and not len(parameters):
             return values * np.ones((*parameters.shape[1:], 1))
         return values
@@ -103,20 +103,25 @@ class Curve:
     def _try_broadcasting(self, example: Array) -> bool:
         points = self.space.spread[1:-1][:7] if len(self.space.spread) > 3 else self.space.spread
         pair = [value * np.array([1, 1.001]) for value in example]
-        for given in (points, np.stack([points, points[::-1]])):
-            expected = self._row_by_row(given, pair)
+        expected = self._row_by_row(points, pair)
+        # Two curves on the same points; and the second one on its own, reversed points.
+        for given, order in ((points, 1), (np.stack([points, points[::-1]]), -1)):
             try:
-                found = self._all_at_once(given, pair)
+                first, second = self._all_at_once(given, pair) * np.ones((2, 1))
             except Exception:  # any failure only shows that the function does not broadcast
                 return False
+            found = np.array([first, second[::order]])
             agree = np.abs(found - expected) <= 1e-12 * np.abs(expected)
             if not (agree | ~np.isfinite(found) & ~np.isfinite(expected)).all():
                 return False
         return True
 
-    def _try_tracing(self, example: Array) -> bool:
+    @cached_property
+    def traceable(self) -> bool:
         """Whether planted errors leave the formula working, and flip none of its branches."""
-        grid, parameters = self.space.grid, list(example[:, None])
+        if not self.broadcasts:
+            return False
+        grid, parameters = self.space.grid, list(self._example[:, None])
         values = self(grid, parameters)
         try:
             error = rounding_error(self.model.function, _arguments(grid, parameters), values)
@@ -124,13 +129,13 @@ class Curve:
             return False
         return not (error > 1e-6 * np.abs(values).max()).any()
 
-    def _all_at_once(self, points: Array, parameters: list[Array]) -> Array:
+    def _all_at_once(self, points: Array, parameters: Parameters) -> Array:
         arguments = _arguments(points, parameters)
         values = np.asarray(self.model.function(*arguments), dtype=float)
         shape = np.broadcast(points[..., 0], *arguments[1:]).shape
         return values if values.shape == shape else np.broadcast_to(values, shape)
 
-    def _row_by_row(self, points: Array, parameters: list[Array]) -> Array:
+    def _row_by_row(self, points: Array, parameters: Parameters) -> Array:
         # ODE solvers want sorted, distinct times, and a span and a first step that never change.
         fixed = self.space.grid[[0, 1, -1]]
         sets = points.reshape(-1, *points.shape[-2:])
@@ -165,7 +170,7 @@ class Curve:
 
 
 def _arguments(points: Array, parameters: Parameters) -> list[Array]:
-    return [_as_x(points), *(np.asarray(values)[..., None] for values in parameters)]
+    return [_as_x(points)] + [values[..., None] for values in parameters]
 
 
 def _as_x(points: Array) -> Array:

@@ -11,12 +11,16 @@ from .._arrays import Array
 
 # A descent ends when it expects to gain less than this share; its last step squares the error.
 SETTLED = 1e-8
+# Unless it is thorough, it also takes on trust a short step, in cells, that gains less than this.
+NEARLY_SETTLED, SHORT_STEP = 1e-2, 1
+# The most steps for each variable. The next round takes an unfinished descent further.
+STEPS, THOROUGH_STEPS = 6, 40
 # A gain below this share may be rounding error.
 ROUNDING = 1e-12
 # Multiples of Newton's step to try. The long one hurries after a minimum at infinity.
 LENGTHS = np.array([0, 4, 1, 0.35, 0.1, 0.01])
 # The first stencil's arms, as a share of a cell of the grid that gave the start.
-FIRST_ARM = 0.01
+FIRST_ARM, FIRST_RADIUS = 0.01, 4.0
 # Each failure narrows the stencil thirtyfold, so this many pin down a kink to rounding error.
 MAX_FAILURES = 5
 # A descent is given up if this many more steps like its last would not catch its group's best.
@@ -35,11 +39,11 @@ class Box:
     def __init__(self, lower: Array, upper: Array) -> None:
         self.lower, self.upper = lower, upper
         self._margin = np.minimum((upper - lower) / 10, 0.3)
+        self._inner = lower + self._margin, upper - self._margin
 
     def fold(self, places: Array) -> Array:
-        below = np.maximum(self.lower + self._margin - places, 0)
-        above = np.maximum(places - (self.upper - self._margin), 0)
-        folded = places + (below * below - above * above) / (4 * self._margin)
+        beyond = places - np.minimum(np.maximum(places, self._inner[0]), self._inner[1])
+        folded = places - beyond * np.abs(beyond) / (4 * self._margin)
         return np.minimum(np.maximum(folded, self.lower), self.upper)
 
     def unfold(self, points: Array) -> Array:
@@ -50,7 +54,7 @@ class Box:
 
 
 class Minima(NamedTuple):
-    places: Array
+    places: Array  # (rows, 2, variables): the lowest seen, and a last step that is yet to be tried
     frames: Array  # rows are the arms of a stencil that suits the place
 
 
@@ -66,7 +70,7 @@ def differences(values: Array, size: int) -> tuple[Array, Array]:
 
 
 def minimise(
-    residuals: Residuals, starts: Array, cells: Array, signal: float, steps: int, groups: Array | None = None
+    residuals: Residuals, starts: Array, cells: Array, signal: float, thorough: bool, groups: Array | None = None
 ) -> Minima:
     """Descend from each start, until what is left to gain is lost in the noise.
 
@@ -75,12 +79,14 @@ def minimise(
     valley that leads to infinity, and across it too. Only a group's lowest minima matter.
     """
     count, size = starts.shape
-    found = Minima(starts.copy(), np.empty((count, size, size)))
+    hasty = 0 if thorough else NEARLY_SETTLED
+    found = Minima(np.empty((count, 2, size)), np.empty((count, size, size)))
     lowest = np.full(0 if groups is None else groups.max() + 1, np.inf)
     rows, places = np.arange(count), starts
     axes, arms = np.tile(np.eye(size), (count, 1, 1)), np.full((count, size), FIRST_ARM)
-    radius, failures, noise = np.ones((count, 1)), np.zeros(count), np.zeros(count)
-    for iteration in range(steps):
+    radius, failures, noise = np.full((count, 1), FIRST_RADIUS), np.zeros(count), np.zeros(count)
+    smooth = np.ones(count, dtype=bool)  # whether Newton's own step was the best last time
+    for iteration in range(size * (THOROUGH_STEPS if thorough else STEPS)):
         found.frames[rows] = frames = arms[..., None] * axes * cells[:, None]
         value, curvature, turn, along, bend, gain = _newton_step(
             residuals(rows, stencil(places, frames), bool(noise.any())), arms, radius
@@ -88,12 +94,16 @@ def minimise(
         axes = turn @ axes
         directions = axes.mT * cells[..., None]
         wanted = np.sqrt(np.maximum(signal * value, 30 * noise)[:, None] / np.abs(curvature))
-        # A stencil that is not yet turned can overlook a valley, and a wide one a kink.
-        suited = ~(arms.min(axis=1) > 10 * wanted.min(axis=1)) & (size == 1 or iteration > 0)
+        # A stencil that is not yet turned can overlook a flat valley, and a wide one a kink.
+        suited = ~(arms.min(axis=1) > 10 * wanted.min(axis=1))
+        suited &= (size == 1 or iteration > 0) | (wanted < 1).all(axis=1)
+        short = (np.abs(along) < np.minimum(radius / 2, SHORT_STEP)) & (wanted < 10)
         little = ~(gain > SETTLED * value + noise / 10)
-        settled = little & suited
-        trusted = along * (settled[:, None] & (np.abs(along) < np.minimum(wanted, 5 * FIRST_ARM)))
-        found.places[rows] = places + np.vecdot(directions, trusted[:, None])
+        nearly = (gain < hasty * value) & short.all(axis=1) & smooth
+        settled = (little | nearly) & suited
+        trusted = along * (short & settled[:, None])
+        found.places[rows, 0] = places
+        found.places[rows, 1] = places + np.vecdot(directions, trusted[:, None])
         if settled.all():
             break
 
@@ -104,12 +114,13 @@ def minimise(
         choice = np.arange(len(rows)), values.argmin(axis=1)
         places, least, noise = nodes[choice], values[choice], squares[choice][:, -1]
         noise = np.where(noise > SETTLED / 10 * least, noise, 0)
-        found.places[rows[~settled]] = places[~settled]
+        found.places[rows[~settled]] = places[~settled, None]
 
         longest = np.abs(along).max(axis=1, keepdims=True)
         length = np.maximum(LENGTHS[choice[1], None], 1 / 60)
         radius = np.maximum(2 * length * longest, radius * ((length >= 1) | little[:, None]))
         arms = np.fmin(wanted, np.minimum(radius / 4, 1))
+        smooth = LENGTHS[choice[1]] == 1
         gained = values[:, 0] - least
         failures = np.where(gained > SETTLED * value / 10, 0, failures + 1)
         going = ~settled & (failures < MAX_FAILURES)
@@ -119,8 +130,8 @@ def minimise(
         if not going.any():
             break
         if not going.all():
-            state = (rows, places, cells, axes, arms, radius, failures, noise)
-            rows, places, cells, axes, arms, radius, failures, noise = (a[going] for a in state)
+            state = (rows, places, cells, axes, arms, radius, failures, noise, smooth)
+            rows, places, cells, axes, arms, radius, failures, noise, smooth = (a[going] for a in state)
     return found
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Array, batches
 from .batch import Task, padded
 from .curve import Curve
-from .descent import differences, minimise, principal_axes, stencil
+from .descent import ROUNDING, differences, minimise, principal_axes, stencil
 from .rival import Rival
 from .scan import QUICK, THOROUGH, Scan
 
@@ -21,9 +21,7 @@ SAME_CURVE = 1e-3
 # A fit whose loss is within this factor of the best may soon overtake it, and is kept.
 RUNNER_UP = 1.5
 MAX_RUNNERS_UP = 60
-# The most steps of a descent, for each nonlinear parameter. Before the audit a fit may be left
-# unfinished, since it is a valid cut all the same and the next round takes it further.
-STEPS, AUDIT_STEPS = 5, 40
+
 
 
 class Search(IntEnum):
@@ -94,7 +92,7 @@ class Contest:
         if search != Search.FOLLOW:
             more, places = scan.dips(points, weights, truths)
             case, starts = np.concatenate([case, more]), np.vstack([starts, places])
-        job = _Job(rival, points, weights, truths[case], starts, scan.cells(starts), case, AUDIT_STEPS if search == Search.AUDIT else STEPS)
+        job = _Job(rival, points, weights, truths[case], starts, scan.cells(starts), case, search == Search.AUDIT)
         fits, residuals = (yield _polish, job) if len(case) else (np.empty(0), starts)
         if not len(case) or not np.bincount(case, fits["loss"] < np.inf, cases).all():
             if search == Search.AUDIT:
@@ -104,7 +102,9 @@ class Contest:
             return fits[None].repeat(followed + 1, axis=0)
         twin = _lowest_twin(case, fits["loss"], residuals)
         kept = twin[: followed * cases].reshape(followed, cases)
-        return fits[np.vstack([kept, _ranked(case, fits["loss"], np.unique(twin))])]
+        ranked = _ranked(case, fits["loss"], np.unique(twin))
+        # A known fit may have a pole at one of the new points. The best one takes its place.
+        return fits[np.vstack([np.where(fits["loss"][kept] < np.inf, kept, ranked[0]), ranked])]
 
     def respond(self, points: Array, weights: Array, fits: Array, case: Array) -> Task[Array]:
         """Couplings (fits, parameters, points), where new points have the weight 0.
@@ -127,7 +127,7 @@ class _Job(NamedTuple):
     places: Array
     lengths: Array  # cells to start a descent with, or the frames that it ended with
     case: Array
-    steps: int = 0  # the most for a descent, for each nonlinear parameter
+    thorough: bool = False
 
     def on(self, rows: Array | slice) -> tuple[Array, Array, Array]:
         """The points, weights and truths of these rows, with an axis for the nodes."""
@@ -142,7 +142,7 @@ class _Job(NamedTuple):
 def _merged(jobs: list[_Job]) -> _Job:
     if len(jobs) == 1:
         return jobs[0]
-    rivals, points, weights, truths, places, lengths, cases, steps = zip(*jobs, strict=True)
+    rivals, points, weights, truths, places, lengths, cases, thorough = zip(*jobs, strict=True)
     owner = np.repeat(np.arange(len(jobs)), list(map(len, cases)))
     columns = padded([np.arange(len(shares)) for shares in weights])
     return _Job(
@@ -153,7 +153,7 @@ def _merged(jobs: list[_Job]) -> _Job:
         np.concatenate(places),
         np.concatenate(lengths),
         np.concatenate(cases) + owner * (max(map(np.max, cases)) + 1),
-        max(steps),
+        any(thorough),
     )
 
 
@@ -166,10 +166,8 @@ def _polish(jobs: list[_Job]) -> list[tuple[Array, ...]]:
     """The local minimum below each start: its fit, and its weighted residuals."""
     job = _merged(jobs)
     rival, size = job.rival, job.places.shape[1]
-    count = len(rival.curve.model.parameters)
-    shapes = {"parameters": (count,), "place": (size,), "frame": (size, size), "loss": (), "noise": ()}
-    fits = np.empty(len(job.case), [(name, float, shape) for name, shape in shapes.items()])
-    roots = np.broadcast_to(np.sqrt(job.weights), job.truths.shape)
+    fits = np.empty(len(job.case), _record(len(rival.curve.model.parameters), size))
+    roots = np.sqrt(job.weights) * np.ones(job.truths.shape)
     weighted = np.empty(roots.shape)
     for chunk in job.chunks():
 
@@ -180,16 +178,24 @@ def _polish(jobs: list[_Job]) -> list[tuple[Array, ...]]:
             fit, error = rival.project_with_noise(*job.on(first + rows), nodes)
             return np.concatenate([fit.residual * root, fit.noise(error)[..., None] ** 0.5], axis=2)
 
-        places = job.places[chunk]
+        nodes = job.places[chunk, None]
         if size:
-            minima = minimise(residuals, places, job.lengths[chunk], SIGNAL, job.steps * size, job.case[chunk])
-            places, fits["frame"][chunk] = minima
-        fit, error = rival.project_with_noise(*job.on(chunk), places[:, None])
-        fits["place"][chunk], fits["noise"][chunk] = places, fit.noise(error)[:, 0]
-        fits["loss"][chunk] = np.fmin(fit.loss + fit.noise(error), np.inf)[:, 0]
-        fits["parameters"][chunk] = rival.parameters(places, fit.coefficients[:, 0])
-        weighted[chunk] = fit.residual[:, 0] * roots[chunk]
+            cells, cases = job.lengths[chunk], job.case[chunk]
+            nodes, fits["frame"][chunk] = minimise(residuals, nodes[:, 0], cells, SIGNAL, job.thorough, cases)
+        fit, error = rival.project_with_noise(*job.on(chunk), nodes)
+        noise = fit.noise(error)
+        loss = np.fmin(fit.loss + noise, np.inf)
+        best = np.arange(len(loss)), np.where(loss[:, -1] <= loss[:, 0] * (1 + ROUNDING), -1, 0)
+        fits["place"][chunk], fits["loss"][chunk], fits["noise"][chunk] = nodes[best], loss[best], noise[best]
+        fits["parameters"][chunk] = rival.parameters(nodes[best], fit.coefficients[best])
+        weighted[chunk] = fit.residual[best] * roots[chunk]
     return _shared_out(jobs, fits, weighted)
+
+
+@cache
+def _record(parameters: int, size: int) -> np.dtype:
+    shapes = {"parameters": (parameters,), "place": (size,), "frame": (size, size), "loss": (), "noise": ()}
+    return np.dtype([(name, float, shape) for name, shape in shapes.items()])
 
 
 def _respond(jobs: list[_Job]) -> list[tuple[Array, ...]]:

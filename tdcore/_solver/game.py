@@ -1,5 +1,6 @@
 """The game between a design and the rivals: cuts, mixtures of cuts, and a design's criterion."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -107,13 +108,18 @@ class Deviation:
         total = np.zeros(len(points))
         for rows in batches(len(self.mass), len(points)):
             total += self.mass[rows] @ np.square(self.signed(points, rows))
-        return np.fmin(total, np.inf)
+        if not math.isfinite(total.sum()):
+            self.contest.truths(points)  # refuses, if the fault is the truth's
+            return np.fmin(total, np.inf)
+        return total
 
     def signed(self, points: Array, rows: slice = slice(None)) -> Array:
-        contest, theta = self.contest, self.contest.theta[:, self.case[rows]]
-        truths = contest.truth(points, theta)
-        contest.truth.require_finite(truths, points, theta)
-        return truths - contest.rival.curve(points, self.fits["parameters"][rows].T)
+        truths = self.contest.truth(points, self.theta[:, rows])
+        return truths - self.contest.rival.curve(points, self.fits["parameters"][rows].T)
+
+    @cached_property
+    def theta(self) -> Array:
+        return self.contest.theta[:, self.case]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from .game import Mixture, Position
 from .tidy import tidied
 
 # A round is good if it shrinks the gap to this share, or closes this share of it from below.
-GOOD_SHRINK, GOOD_GAIN = 0.6, 0.03
+GOOD_SHRINK, GOOD_GAIN = 0.6, 0.01
 # The climb has stalled if this many rounds together do not shrink the gap so far.
 PATIENCE = 20
 # Or if this many fits tie. The optimum is then spread over an interval, and has no end of them.

@@ -17,10 +17,12 @@ from .game import WILD, Cuts, Mixture, Position
 from .tidy import merged
 
 # Differences in x and the longest slide, as shares of the space's resolution at a point.
-STEP = 2e-4
+STEP, MAX_STEP = 2e-4, 0.01
 MAX_SHIFT = 0.1
 # Points this close, in the same units, are one point.
 SAME_POINT = 1e-6
+# Between audits peaks are located only roughly, and this close they are one peak.
+SAME_PEAK = 1e-3
 # Only the highest peaks and the lowest cuts can matter within one step.
 MAX_NEW_POINTS = 60
 MAX_CUTS = 150
@@ -41,7 +43,7 @@ def newton_step(position: Position, peaks: Certificate, others: Cuts, search: Se
     n, factors = support.shape
     unit = space.resolution(support) * space.continuous
     noise = position.mixture.noise / scale
-    step = float(np.clip(10 * noise**0.5, STEP, 0.01))
+    step = min(max(STEP, 10 * noise**0.5), MAX_STEP)
     around = stencil(support, step * unit[:, None] * np.eye(factors))
     nodes = np.vstack([support, peaks.points, around.reshape(-1, factors)])
     payments = np.minimum(game.payments(cuts, nodes) / scale, WILD).reshape(-1, len(nodes))
@@ -122,7 +124,7 @@ def _sliders(
     confirmed &= (curvature < 0).sum(axis=1) == free.sum(axis=1)
     # Of several points under one peak only the heaviest slides; the others hand it their weight.
     rank = position.weights.argsort().argsort()
-    same_peak = (np.abs(tops[:, None] - tops) <= SAME_POINT * unit).all(axis=2)
+    same_peak = (np.abs(tops[:, None] - tops) <= SAME_PEAK * unit).all(axis=2)
     outweighed = (same_peak & confirmed & (rank > rank[:, None])).any(axis=1)
     return free & (confirmed & ~outweighed)[:, None], confirmed | (distance == 0)
 
@@ -134,7 +136,7 @@ def _newcomers(position: Position, peaks: Certificate, covered: Array) -> Array:
     taken[: len(covered)] = covered
     order = np.lexsort((-peaks.heights, ~taken))
     points, high = peaks.points[order], peaks.heights[order] > position.value / 2
-    reach = SAME_POINT * space.resolution(points) * space.continuous
+    reach = SAME_PEAK * space.resolution(points) * space.continuous
     first = (np.abs(points[:, None] - points) <= reach).all(axis=2).argmax(axis=1)
     return order[~taken[order] & high & (first == np.arange(len(points)))][:MAX_NEW_POINTS]
 

@@ -1,10 +1,11 @@
 """The structure of a rival: which parameters are linear, and their best values given the others."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, read_only
 from ..model import Model
 from .chart import Chart
 from .curve import Curve
@@ -38,7 +39,7 @@ class Rival:
         self.linear = self._find_linear(trials, bounded)
         self.searched = [i for i in range(len(bounds)) if i not in self.linear]
         self.names = [model.parameters[i] for i in self.searched]
-        self.chart = Chart(self._bounds[:, self.searched], space, self.curve.traceable)
+        self.chart = Chart(self._bounds[:, self.searched], space, not self.searched or self.curve.traceable)
         self._survey(trials[:, 0])
         self.linear_bounds = self._bounds[:, self.linear] if bounded[self.linear].any() else None
 
@@ -72,8 +73,8 @@ class Rival:
     def _terms(self, points: Array, searched: Array) -> tuple[Array, list[Any], Array]:
         """The offset followed by the columns; and the arguments and values that gave them."""
         count = len(self.linear) + 1
-        probes = PROBE * np.eye(count).reshape(count, count, *[1] * (searched.ndim - 1))
-        parameters: list[Any] = [0.0] * self._bounds.shape[1]
+        probes = _one_term_each(count, searched.ndim - 1)
+        parameters: list[Any] = [None] * self._bounds.shape[1]
         for i, index in enumerate(self.searched):
             parameters[index] = searched[None, ..., i]
         for k, index in enumerate(self.linear):
@@ -144,6 +145,11 @@ class Rival:
         total, offset, *probed = at(modest, 0 * modest, *probes)
         terms = (probed - offset) * (modest / PROBE)[..., None]
         return sums_to(total, np.concatenate([[offset], terms]))
+
+
+@cache
+def _one_term_each(count: int, batch_axes: int) -> Array:
+    return read_only(PROBE * np.eye(count).reshape(count, count, *[1] * batch_axes))
 
 
 def _trial_values(lower: Array, upper: Array) -> Array:
