@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._arrays import finite
-from ._solver.batch import run
 from ._solver.climb import MAX_ITER, TOL, climb
 from ._solver.game import Game
 from ._solver.progress import Progress
@@ -97,11 +96,11 @@ def compound(
     settings = tol / 2 if scaled else tol, int(max_iter)
     with Progress(progress) as line:
         if scaled:
-            optima = [run(climb(Game.summed(c), *settings, progress=line)) for c in contests]
+            optima = [(climb(Game.summed(c), *settings, progress=line)) for c in contests]
             factors /= [optimum.value for optimum in optima]
         weighted = [replace(c, weight=c.weight * f) for c, f in zip(contests, factors, strict=True)]
         game = Game(weighted, np.repeat(np.arange(len(sizes)) * maximin, sizes))
-        best = run(climb(game, *settings, progress=line))
+        best = (climb(game, *settings, progress=line))
     emphasis = best.certificate.shares.sum(axis=0)
     prior = Prior({"comparison": list(used)}, emphasis) if maximin else None
     return conclude(best.allowing_for(optima), tol, optima, prior)

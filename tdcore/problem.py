@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, whole_number
-from ._solver.batch import run
 from ._solver.climb import MAX_ITER, TOL, climb
 from ._solver.ledger import Solution
 from ._solver.curve import Curve
@@ -97,7 +96,7 @@ class Problem:
             if standardized:
                 optima = local_optima(contest, min(tol, TOL) / 2, line)
                 contest = replace(contest, weight=prior.weights / [s.value for s in optima])
-            best = run(climb(Game.summed(contest), tol / (1 + standardized), int(max_iter), progress=line))
+            best = (climb(Game.summed(contest), tol / (1 + standardized), int(max_iter), progress=line))
         if not standardized and best.gap <= TOL:
             self._optima[_key(contest)] = best
         return conclude(best.allowing_for(optima), tol, optima)
@@ -122,7 +121,7 @@ class Problem:
         def loss(theta: Array) -> float:
             first.append(first[0] if first else self._cases(theta[:, None]))
             game = Game.summed(first[0].at(theta[:, None]))
-            return run(game.play(spread, np.ones(len(spread)), None, Search.GLANCE)).value
+            return (game.play(spread, np.ones(len(spread)), None, Search.GLANCE)).value
 
         parsed = Region(region, self.true.parameters, loss)
         slow = bool(self._rival.searched and parsed.ranged)
@@ -153,7 +152,7 @@ class Problem:
         contest = self._contest(theta)
         value, key = self._value(design, contest), _key(contest)
         if key not in self._optima:
-            self._optima[key] = run(climb(Game.summed(contest)))
+            self._optima[key] = (climb(Game.summed(contest)))
         verdict(self._optima[key], TOL)
         return value / self._optima[key].value
 
@@ -161,12 +160,12 @@ class Problem:
     def fit(self, design: Design, theta: Theta) -> dict[str, float]:
         """The parameters with which the rival comes closest to the truth on the design."""
         contest = self._contest(_single(theta))
-        fits = run(contest.fit(*located(design, self._space), None, Search.AUDIT))
+        fits = (contest.fit(*located(design, self._space), None, Search.AUDIT))
         return dict(zip(self.rival.parameters, fits["parameters"][0, 0].tolist(), strict=True))
 
     def _value(self, design: Design, contest: Contest) -> float:
         game = Game.summed(contest)
-        return run(game.play(*located(design, self._space), None, Search.AUDIT)).value
+        return (game.play(*located(design, self._space), None, Search.AUDIT)).value
 
     def _contest(self, theta: Theta | Prior) -> Contest:
         prior = theta if isinstance(theta, Prior) else _single(theta)

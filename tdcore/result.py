@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, finite
-from ._solver.batch import run
 from ._solver.ledger import Solution
 from ._solver.diagnosis import explain
 from ._solver.fit import Search
@@ -119,7 +118,7 @@ def conclude(
     position, game = solution.position, solution.position.game
 
     def criterion(points: Array, weights: Array) -> float:
-        return run(game.play(points, weights, position.mixture, Search.AUDIT)).value
+        return (game.play(points, weights, position.mixture, Search.AUDIT)).value
 
     return Result(
         Design(position.points, position.weights),

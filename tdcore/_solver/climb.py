@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array
-from .batch import Task
 from .fit import Search
-from .game import Game, Position, Proposal
+from .game import Game, Mixture, Position
 from .ledger import Ledger, Solution
 from .newton import newton_step
 from .progress import SILENT, Progress
 from .space import local_minima
-from .tidy import pool
+from .tidy import merged, pool
 
 TOL = 1e-6
 MAX_ITER = 300
@@ -21,6 +20,11 @@ MAX_ITER = 300
 POLISH, LINEAR_POLISH = 0.8, 1e-4
 # A step back towards the best design keeps between these shares of the programme's design.
 SHORTEST, LONGEST = 1e-4, 0.5
+# Far from the optimum Newton's step misleads, and is shortened until it gains. One that promises
+# less than this share is not: if it fails, its cuts show the next one why.
+LENGTHS, SHORT_STEP = (1, 0.7, 0.3, 0.1), 1e-3
+# Points this close, as a share of the space's resolution, are one point.
+SAME_POINT = 1e-6
 TRACE = False
 COUNT = [0]
 
@@ -29,16 +33,16 @@ def climb(
     game: Game,
     tol: float = TOL,
     max_iter: int = MAX_ITER,
-    start: Proposal | None = None,
+    start: Position | None = None,
     progress: Progress = SILENT,
-) -> Task[Solution]:
+) -> Solution:
     """Maximise the criterion until the bounds are within `tol`, stall, or use up the rounds."""
-    first = yield from game.play(*start, Search.FOLLOW) if start else _opening(game)
+    first = game.play(start.points, start.weights, None, Search.GLANCE) if start else _opening(game)
     ledger = Ledger(first)
-    yield from ledger.enter(first)
-    newton, target = True, tol * (LINEAR_POLISH if game.is_linear else POLISH)
+    ledger.enter(first)
+    newton, target = True, polishing_target(tol, game.is_linear)
     for rounds_left in reversed(range(max_iter)):
-        yield from _newton_round(ledger) if newton else _cutting_plane_round(ledger)
+        _newton_round(ledger) if newton else _cutting_plane_round(ledger)
         good_round = ledger.close_round()
         progress.gap(ledger.gap)
         COUNT[0] += 1  # DEBUG
@@ -46,7 +50,7 @@ def climb(
 
         met = ledger.gap <= target or (newton and not good_round and ledger.within(tol))
         if met or ledger.stalled or not rounds_left:
-            solution, upset = yield from ledger.audit(tol)
+            solution, upset = ledger.audit(tol)
             if TRACE: print("audit", solution.gap, upset)  # DEBUG
             if solution.gap <= tol or not upset:
                 break
@@ -54,7 +58,11 @@ def climb(
     return replace(solution, out_of_rounds=not rounds_left)
 
 
-def _cutting_plane_round(ledger: Ledger) -> Task[None]:
+def polishing_target(tol: float, linear: bool) -> float:
+    return tol * (LINEAR_POLISH if linear else POLISH)
+
+
+def _cutting_plane_round(ledger: Ledger) -> None:
     """The linear programme: slow near the end, but it needs no derivative and always learns."""
     game, known = ledger.best.game, ledger.best.mixture.cuts
     ledger.search = Search.GLANCE
@@ -62,9 +70,9 @@ def _cutting_plane_round(ledger: Ledger) -> Task[None]:
     if answer is None:
         return
     points, weights, reply, promised = answer
-    yield from ledger.offer(reply.averaged(), points)
-    trial = yield from game.play(points, weights, reply.with_idle(known), Search.GLANCE)
-    yield from ledger.enter(trial)
+    ledger.offer(reply.averaged(), points)
+    trial = game.play(points, weights, reply.with_idle(known), Search.GLANCE)
+    ledger.enter(trial)
     best = ledger.best
     if best is not trial:
         # Flat cuts overshoot. The parabola through the values that we know says by how much.
@@ -72,22 +80,41 @@ def _cutting_plane_round(ledger: Ledger) -> Task[None]:
         mass = np.concatenate([share * weights, (1 - share) * best.weights])
         design = pool(np.vstack([points, best.points])[mass > 0], mass[mass > 0], 0)
         reply = reply.with_idle(known + trial.mixture.cuts)
-        yield from ledger.enter((yield from game.play(*design, reply, Search.FOLLOW)))
+        ledger.enter((game.play(*design, reply, Search.FOLLOW)))
 
 
-def _newton_round(ledger: Ledger) -> Task[None]:
-    trial = yield from newton_step(ledger.latest, ledger.peaks, ledger.bundle.cuts, ledger.search)
-    yield from ledger.enter(trial)
+def _newton_round(ledger: Ledger) -> None:
+    """The quadratic programme, from the latest design: fast, where the criterion is smooth."""
+    position, own, peaks = ledger.latest, ledger.latest.mixture, ledger.peaks
+    game, cuts = position.game, own.cuts + ledger.bundle.cuts
+    shares = np.zeros((len(cuts), len(position.totals)))
+    shares[: len(own.cuts)] = own.shares
+
+    def expand(points: Array) -> tuple[Array, Array]:
+        return game.payments(cuts, points[0]).reshape(1, shares.size, -1), position.couplings(points[0])[None]
+
+    design, tops = (position.points[None], position.weights[None]), (peaks.points[None], peaks.heights[None])
+    step = newton_step(game.space, *design, tops, shares.reshape(1, -1), np.array([own.noise]), expand)
+    reply = Mixture(game, cuts, step.shares.reshape(shares.shape)).with_idle(own.cuts)
+    for length in LENGTHS:
+        (points,), (weights,) = step.designs(length, game.space)
+        points, weights = points[weights > 0], weights[weights > 0]
+        design = merged(game.space, points, weights, SAME_POINT * game.space.resolution(points))
+        trial, promised = game.play(*design, reply, ledger.search), length * step.gain[0]
+        # The mixture is the judge, since a good step can break a tie that the next one mends.
+        if trial.mixture.loss >= position.value + promised / 10 or promised < SHORT_STEP * peaks.bound:
+            break
+    ledger.enter(trial)
 
 
-def _opening(game: Game) -> Task[Position]:
+def _opening(game: Game) -> Position:
     """An even design; or, as in Remez's algorithm, the tops of its deviation if they are better."""
     space = game.space
-    even = yield from game.play(*_evenly(space.spread), None, Search.GLANCE)
+    even = game.play(*_evenly(space.spread), None, Search.GLANCE)
     tops = space.grid[local_minima(-even.mixture.sensitivity(space.grid), space.neighbours)]
     if not 0 < len(tops) < len(space.spread):
         return even
-    on_tops = yield from game.play(*_evenly(tops), even.mixture, Search.FOLLOW)
+    on_tops = game.play(*_evenly(tops), even.mixture, Search.FOLLOW)
     return max(even, on_tops, key=lambda position: position.value)
 
 

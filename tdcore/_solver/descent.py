@@ -169,8 +169,8 @@ def _newton_step(residuals: Array, arms: Array, radius: Array) -> tuple[Array, .
 def principal_axes(matrices: Array) -> tuple[Array, Array]:
     """Eigenvalues, and eigenvectors as rows. A matrix that is not finite counts as zero."""
     matrices = np.where(np.isfinite(matrices), matrices, 0)
-    if matrices.shape[1] == 1:
-        return matrices[:, 0], np.ones(matrices.shape)
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0], np.ones(matrices.shape)
     values, vectors = np.linalg.eigh(matrices)
     return values, vectors.mT
 

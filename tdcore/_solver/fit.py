@@ -1,14 +1,14 @@
 """The rival's best fits to many truths, and their response to a change in the design."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cache, cached_property
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, batches
-from .batch import Task, padded
 from .curve import Curve
 from .descent import ROUNDING, differences, minimise, principal_axes, stencil
 from .rival import Rival
@@ -35,7 +35,8 @@ class Contest:
     """One rival against one true model. Each column of `theta` is a case, with its `weight`.
 
     A *fit* is a record of the rival's `parameters`, their `place` in its chart, a `frame` for
-    differences there, and the `loss` on the design that it was fitted to.
+    differences there, and its `loss` on the design, which includes a charge for its `noise`.
+    The cases share one design, unless points and weights have a leading axis with one for each.
     """
 
     truth: Curve
@@ -73,31 +74,26 @@ class Contest:
         fitted = self.rival.curve(points, fits["parameters"].transpose(2, 0, 1))
         return np.fmin(np.square(self.truths(points) - fitted), np.inf)
 
-    def fit(self, points: Array, weights: Array, known: Array | None, search: Search) -> Task[Array]:
+    def fit(self, points: Array, weights: Array, known: Array | None, search: Search) -> Array:
         """Fits (cuts, cases): the `known` ones, followed to this design; the best; runners-up."""
-        rival, truths = self.rival, self.truths(points)
-        cases, followed = len(truths), 0 if known is None else len(known)
+        rival, sample = self.rival, _Sample(points, weights, self.truths(points))
+        cases, followed = len(self.weight), 0 if known is None else len(known)
         if self.scan is None:
-            nowhere = np.empty((cases, 0))
-            job = _Job(rival, points, weights, truths, nowhere, nowhere, np.arange(cases))
-            fits, _ = yield _polish, job
+            fits = _fits_at(rival, sample, np.empty((cases, 1, 0)))[0]
             return fits[None].repeat(followed + 1, axis=0)
 
-        scan, case = self.scan, np.tile(np.arange(cases), followed)
-        starts = np.empty((0, len(rival.searched)))
+        case, starts = np.tile(np.arange(cases), followed), np.empty((0, len(rival.searched)))
         if known is not None:
             starts = rival.chart.places(known["parameters"][..., rival.searched].reshape(len(case), -1))
-        if search == Search.AUDIT:
-            scan = Scan(rival, points, weights, np.median(truths, axis=0), THOROUGH, scan)
+        cells = self.scan.cells(starts)
         if search != Search.FOLLOW:
-            more, places = scan.dips(points, weights, truths)
-            case, starts = np.concatenate([case, more]), np.vstack([starts, places])
-        job = _Job(rival, points, weights, truths[case], starts, scan.cells(starts), case, search == Search.AUDIT)
-        fits, residuals = (yield _polish, job) if len(case) else (np.empty(0), starts)
-        if not len(case) or not np.bincount(case, fits["loss"] < np.inf, cases).all():
+            found = zip((case, starts, cells), *self._dips(self.scan, sample, search), strict=True)
+            case, starts, cells = map(np.concatenate, found)
+        fits, residuals = _polish(rival, sample.rows(case), starts, cells, case, search == Search.AUDIT)
+        if not np.bincount(case, fits["loss"] < np.inf, cases).all():
             if search == Search.AUDIT:
                 raise ValueError("the rival overflows on the design for all the values tried")
-            return (yield from self.fit(points, weights, known, Search(search + 1)))
+            return self.fit(points, weights, known, Search(search + 1))
         if len(case) == cases:
             return fits[None].repeat(followed + 1, axis=0)
         twin = _lowest_twin(case, fits["loss"], residuals)
@@ -106,118 +102,104 @@ class Contest:
         # A known fit may have a pole at one of the new points. The best one takes its place.
         return fits[np.vstack([np.where(fits["loss"][kept] < np.inf, kept, ranked[0]), ranked])]
 
-    def respond(self, points: Array, weights: Array, fits: Array, case: Array) -> Task[Array]:
-        """Couplings (fits, parameters, points), where new points have the weight 0.
+    def couplings(self, points: Array, weights: Array, fits: Array, case: Array) -> Array:
+        """An array (fits, parameters, points), in which new points have the weight 0.
 
         To second order, adding mass dw at the points changes a fit's loss by
         ``squares @ dw - |couplings @ dw|**2``: the second term is what refitting wins back.
         """
-        truths = self.truths(points)[case]
-        job = _Job(self.rival, points, weights, truths, fits["place"], fits["frame"], case)
-        return (yield _respond, job)[0][..., : len(points)]
+        sample = _Sample(points, weights, self.truths(points)).rows(case)
+        chunks = batches(len(case), sample.width(self.rival))
+        return np.concatenate([_couplings(self.rival, sample.rows(c), fits[c]) for c in chunks])
+
+    def _dips(self, coarse: Scan, sample: "_Sample", search: Search) -> Iterator[tuple[Array, ...]]:
+        """For each design: the cases, places and cells of the dips that are worth a descent."""
+        designs = [sample] if sample.shared else [sample.of_one(i) for i in range(len(self.weight))]
+        for first, (points, weights, truths) in enumerate(designs):
+            scan = coarse
+            if search == Search.AUDIT:
+                scan = Scan(self.rival, points, weights, truths[len(truths) // 2], THOROUGH, coarse)
+            case, places = scan.dips(points, weights, truths)
+            yield first + case, places, scan.cells(places)
 
 
-class _Job(NamedTuple):
-    """A row for each fit. Rows share the design until jobs are merged, and then have their own."""
+class _Sample(NamedTuple):
+    """Rows of truths to fit. They share one design, or have one each."""
 
-    rival: Rival
     points: Array
     weights: Array
     truths: Array
-    places: Array
-    lengths: Array  # cells to start a descent with, or the frames that it ended with
-    case: Array
-    thorough: bool = False
 
-    def on(self, rows: Array | slice) -> tuple[Array, Array, Array]:
-        """The points, weights and truths of these rows, with an axis for the nodes."""
-        own = (rows, None) if self.weights.ndim > 1 else ()
-        return self.points[own], self.weights[own], self.truths[rows, None]
+    @property
+    def shared(self) -> bool:
+        return self.weights.ndim == 1
 
-    def chunks(self) -> list[slice]:
-        width = self.truths.shape[1] * (len(self.rival.linear) + 1)
-        return list(batches(len(self.case), width * (1 + self.places.shape[1])))
+    def rows(self, index: Any) -> "_Sample":
+        own = () if self.shared else index
+        return _Sample(self.points[own], self.weights[own], self.truths[index])
 
+    def of_one(self, row: int) -> "_Sample":
+        used = self.weights[row] > 0
+        return _Sample(self.points[row, used], self.weights[row, used], self.truths[row, used][None])
 
-def _merged(jobs: list[_Job]) -> _Job:
-    if len(jobs) == 1:
-        return jobs[0]
-    rivals, points, weights, truths, places, lengths, cases, thorough = zip(*jobs, strict=True)
-    owner = np.repeat(np.arange(len(jobs)), list(map(len, cases)))
-    columns = padded([np.arange(len(shares)) for shares in weights])
-    return _Job(
-        rivals[0],
-        padded(points)[owner],
-        padded(weights, 0)[owner],
-        np.concatenate([rows.take(index, axis=1) for rows, index in zip(truths, columns, strict=True)]),
-        np.concatenate(places),
-        np.concatenate(lengths),
-        np.concatenate(cases) + owner * (max(map(np.max, cases)) + 1),
-        any(thorough),
-    )
+    def width(self, rival: Rival) -> int:
+        """About how many numbers it takes to fit a row."""
+        return self.truths.shape[1] * (len(rival.linear) + 1) * (len(rival.searched) + 1)
 
 
-def _shared_out(jobs: list[_Job], *answers: Array) -> list[tuple[Array, ...]]:
-    ends = np.cumsum([0] + [len(job.case) for job in jobs]).tolist()
-    return [tuple(a[start:end] for a in answers) for start, end in zip(ends, ends[1:], strict=False)]
-
-
-def _polish(jobs: list[_Job]) -> list[tuple[Array, ...]]:
+def _polish(
+    rival: Rival, sample: _Sample, starts: Array, cells: Array, case: Array, thorough: bool
+) -> tuple[Array, Array]:
     """The local minimum below each start: its fit, and its weighted residuals."""
-    job = _merged(jobs)
-    rival, size = job.rival, job.places.shape[1]
-    fits = np.empty(len(job.case), _record(len(rival.curve.model.parameters), size))
-    roots = np.sqrt(job.weights) * np.ones(job.truths.shape)
-    weighted = np.empty(roots.shape)
-    for chunk in job.chunks():
+    fits, weighted = np.empty(len(case), rival.record), np.empty(sample.truths.shape)
+    for chunk in batches(len(case), sample.width(rival)):
+        part = sample.rows(chunk)
 
-        def residuals(rows: Array, nodes: Array, charged: bool, first: int = chunk.start) -> Array:
-            root = roots[first + rows, None]
+        def residuals(rows: Array, nodes: Array, charged: bool, part: _Sample = part) -> Array:
+            points, weights, truths = part.rows((rows, None))
             if not charged:
-                return rival.project(*job.on(first + rows), nodes).residual * root
-            fit, error = rival.project_with_noise(*job.on(first + rows), nodes)
-            return np.concatenate([fit.residual * root, fit.noise(error)[..., None] ** 0.5], axis=2)
+                return rival.project(points, weights, truths, nodes).residual * np.sqrt(weights)
+            fit, error = rival.project_with_noise(points, weights, truths, nodes)
+            charge = np.sqrt(fit.noise(error))[..., None]
+            return np.concatenate([fit.residual * np.sqrt(weights), charge], axis=2)
 
-        nodes = job.places[chunk, None]
-        if size:
-            cells, cases = job.lengths[chunk], job.case[chunk]
-            nodes, fits["frame"][chunk] = minimise(residuals, nodes[:, 0], cells, SIGNAL, job.thorough, cases)
-        fit, error = rival.project_with_noise(*job.on(chunk), nodes)
-        noise = fit.noise(error)
-        loss = np.fmin(fit.loss + noise, np.inf)
-        best = np.arange(len(loss)), np.where(loss[:, -1] <= loss[:, 0] * (1 + ROUNDING), -1, 0)
-        fits["place"][chunk], fits["loss"][chunk], fits["noise"][chunk] = nodes[best], loss[best], noise[best]
-        fits["parameters"][chunk] = rival.parameters(nodes[best], fit.coefficients[best])
-        weighted[chunk] = fit.residual[best] * roots[chunk]
-    return _shared_out(jobs, fits, weighted)
+        minima = minimise(residuals, starts[chunk], cells[chunk], SIGNAL, thorough, case[chunk])
+        fits[chunk], weighted[chunk] = _fits_at(rival, part, minima.places)
+        fits["frame"][chunk] = minima.frames
+    return fits, weighted
 
 
-@cache
-def _record(parameters: int, size: int) -> np.dtype:
-    shapes = {"parameters": (parameters,), "place": (size,), "frame": (size, size), "loss": (), "noise": ()}
-    return np.dtype([(name, float, shape) for name, shape in shapes.items()])
+def _fits_at(rival: Rival, sample: _Sample, nodes: Array) -> tuple[Array, Array]:
+    """Each row's fit at its last node, or at its first if that is better; and the residuals."""
+    fit, error = rival.project_with_noise(*sample.rows(np.s_[:, None]), nodes)
+    noise = fit.noise(error)
+    loss = np.fmin(fit.loss + noise, np.inf)
+    best = np.arange(len(loss)), np.where(loss[:, -1] <= loss[:, 0] * (1 + ROUNDING), -1, 0)
+    fits = np.empty(len(loss), rival.record)
+    fits["place"], fits["loss"], fits["noise"] = nodes[best], loss[best], noise[best]
+    fits["parameters"] = rival.parameters(nodes[best], fit.coefficients[best])
+    return fits, fit.residual[best] * np.sqrt(sample.weights)
 
 
-def _respond(jobs: list[_Job]) -> list[tuple[Array, ...]]:
-    job, couplings = _merged(jobs), []
-    size = job.places.shape[1]
-    for chunk in job.chunks():
-        places = job.places[chunk]
-        nodes = stencil(places, job.lengths[chunk]) if size else places[:, None]
-        fit = job.rival.project(*job.on(chunk), nodes)
-        residual = fit.residual[:, :1]
-        directions = fit.basis[:, :, 0].swapaxes(0, 1) * residual
-        if size:
-            weights = np.broadcast_to(job.weights, job.truths.shape)[chunk, None]
-            first, second = differences(fit.residual, size)
-            hessian = (first * weights) @ first.mT + np.vecdot(second, (residual * weights)[:, None])
-            curvature, axes = principal_axes(hessian)
-            # Along a direction that does not move the curve, the differences are only noise.
-            firm = curvature > SIGNAL**2 * fit.loss[:, :1]
-            whitened = axes @ first * np.where(firm, curvature**-0.5, 0)[..., None]
-            directions = np.concatenate([directions, whitened * residual], axis=1)
-        couplings.append(directions)
-    return _shared_out(jobs, np.concatenate(couplings))
+def _couplings(rival: Rival, sample: _Sample, fits: Array) -> Array:
+    points, weights, truths = sample.rows(np.s_[:, None])
+    size, places = len(rival.searched), fits["place"]
+    fit = rival.project(points, weights, truths, stencil(places, fits["frame"]) if size else places[:, None])
+    residual, directions = fit.residual[:, :1], fit.basis[:, :, 0].swapaxes(0, 1)
+    if size:
+        first, second = differences(fit.residual, size)
+        hessian = (first * weights) @ first.mT + np.vecdot(second, (residual * weights)[:, None])
+        curvature, axes = principal_axes(hessian)
+        # Along a direction that does not move the curve, the differences are only noise.
+        firm = curvature > SIGNAL**2 * fit.loss[:, :1]
+        whitened = axes @ first * np.where(firm, curvature**-0.5, 0)[..., None]
+        directions = np.concatenate([directions, whitened], axis=1)
+    return directions * residual
+
+
+def least_loss(fits: Array) -> Array:
+    """Near a limit a fit stops where it has about as much left to gain as its charge for noise."""
+    return np.maximum(fits["loss"] - 2 * fits["noise"], 0)
 
 
 def _lowest_twin(case: Array, loss: Array, residuals: Array) -> Array:

@@ -4,13 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, batches
-from .batch import Task
-from .fit import Contest, Search
+from .fit import Contest, Search, least_loss
 from .projection import CAUTION
 from .space import Space
 
@@ -70,15 +68,13 @@ class Game:
 
     def play(
         self, points: Array, weights: Array, known: "Mixture | None", search: Search
-    ) -> Task["Position"]:
+    ) -> "Position":
         """Fit the rivals to a design. The `known` cuts follow the design, and keep their shares."""
         followed, tables = len(known.cuts) if known else 0, []
         for i, contest in enumerate(self.contests):
             starts = known.cuts.fits[i] if known else None
-            tables.append((yield from contest.fit(points, weights, starts, search)))
-        # A fit stops short of a limit where it has about as much left to gain as it has noise.
-        least = [(table["loss"] - 2 * table["noise"])[followed].clip(min=0) for table in tables]
-        totals = self._totals([losses[None, :, None] for losses in least])[0, :, 0]
+            tables.append((contest.fit(points, weights, starts, search)))
+        totals = self._totals([least_loss(table[followed])[None, :, None] for table in tables])[0, :, 0]
         rows = np.arange(max(map(len, tables)))
         cuts = Cuts([table[np.where(rows < len(table), rows, followed)] for table in tables])
         shares = np.zeros((len(cuts), len(totals)))
@@ -188,14 +184,6 @@ class Mixture:
         return Mixture(self.game, self.cuts[np.array([g[0] for g in twins.values()])], shares)
 
 
-class Proposal(NamedTuple):
-    """A design to try, and the reply that it expects."""
-
-    points: Array
-    weights: Array
-    reply: Mixture | None
-
-
 @dataclass(frozen=True)
 class Position:
     """A design, the rivals' locally best fits to it, and each scenario's least total."""
@@ -209,7 +197,7 @@ class Position:
     def game(self) -> Game:
         return self.mixture.game
 
-    @property
+    @cached_property
     def value(self) -> float:
         return float(self.totals.min())
 
@@ -218,13 +206,12 @@ class Position:
         paid = self.game.payments(cuts, self.points) @ self.weights
         return replace(self, totals=np.fmin(self.totals, paid.min(axis=0)))
 
-    def couplings(self, others: Array) -> Task[Array]:
-        """Rows c, at the support and the `others`: refitting wins back ``|c @ dw|**2``."""
-        points = np.vstack([self.points, others])
-        weights = np.concatenate([self.weights, np.zeros(len(others))])
+    def couplings(self, points: Array) -> Array:
+        """Rows c, at `points` that begin with the support: refitting wins back ``|c @ dw|**2``."""
+        weights = np.concatenate([self.weights, np.zeros(len(points) - len(self.weights))])
         rows = []
         for part in self.mixture.deviations:
             if len(part.mass):
-                found = yield from part.contest.respond(points, weights, part.fits, part.case)
+                found = part.contest.couplings(points, weights, part.fits, part.case)
                 rows.append((found * np.sqrt(part.mass)[:, None, None]).reshape(-1, len(points)))
         return np.concatenate(rows)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Array
-from .batch import Task
 from .bundle import Bundle
 from .certificate import Certificate, certify
 from .fit import Search
@@ -69,11 +68,11 @@ class Ledger:
     def within(self, tol: float) -> bool:
         """Whether the gap is below `tol`, or as small as rounding error lets it be."""
         floor = self.certificate.mixture.least_gap / self.certificate.bound
-        return self.gap <= (ROOM * tol if floor < ROOM**2 * tol else 1.5 * floor)
+        return bool(self.gap <= attainable(tol, floor))
 
-    def enter(self, trial: Position) -> Task[None]:
+    def enter(self, trial: Position) -> None:
         """Take in a design, its cuts, and the bound that they give."""
-        self.latest, self.peaks = trial, (yield from self.offer(trial.mixture, trial.points))
+        self.latest, self.peaks = trial, (self.offer(trial.mixture, trial.points))
         self.bundle.add(trial.points, trial.mixture.cuts)
         if trial.value < self.best.value * (1 - ROUNDING):
             # A cut holds for every design, so it may show that the best one was overrated.
@@ -83,9 +82,9 @@ class Ledger:
         if not self._history:
             self.close_round()
 
-    def offer(self, mixture: Mixture, points: Array) -> Task[Certificate]:
+    def offer(self, mixture: Mixture, points: Array) -> Certificate:
         """Keep the peaks of a mixture's sensitivity, and the mixture if its bound is the best."""
-        certificate = yield from certify(mixture, points, thorough=self._proven is not None)
+        certificate = certify(mixture, points, thorough=self._proven is not None)
         self.bundle.add(certificate.points)
         if certificate.bound <= self.certificate.bound:
             self.certificate = certificate
@@ -98,21 +97,21 @@ class Ledger:
         self._history.append((value, width))
         return width < GOOD_SHRINK * old_width or value > old_value + GOOD_GAIN * old_width
 
-    def audit(self, tol: float) -> Task[tuple[Solution, bool]]:
+    def audit(self, tol: float) -> tuple[Solution, bool]:
         """Search afresh, and much harder, for a better fit and for a higher peak.
 
         Returns all that is proven so far, and whether the search upset what the climb believed.
         """
         mixture, believed = self.certificate.mixture, max(self.gap, 0)
         tolerated = (1 + ROOM) / 2 * tol if believed < tol else believed / ROOM
-        tidy = yield from tidied(self.best, mixture, self.certificate.bound * (1 - tolerated))
+        tidy = tidied(self.best, mixture, self.certificate.bound * (1 - tolerated))
         known = tidy.mixture.with_idle(tidy.mixture.cuts + mixture.cuts[mixture.shares.any(axis=1)])
-        position = yield from tidy.game.play(tidy.points, tidy.weights, known, Search.AUDIT)
+        position = tidy.game.play(tidy.points, tidy.weights, known, Search.AUDIT)
         # With the certificate's cuts tried on the design, and the design's points on the
         # certificate, the value can exceed the bound only by rounding.
         self.best = position.undercut_by(mixture.cuts)
         suspects = np.vstack([position.points, self.certificate.points])
-        self.certificate = yield from certify(mixture, suspects, thorough=True)
+        self.certificate = certify(mixture, suspects, thorough=True)
 
         found = Solution(self.best, mixture, self.best.value, self.certificate.bound)
         self._proven = _best_of(found, self._proven)
@@ -121,8 +120,13 @@ class Ledger:
             self.search = Search.GLANCE
             self.bundle.add(self.certificate.points)
             self.close_round()
-            yield from self.enter(self.best)
+            self.enter(self.best)
         return self._proven, upset
+
+
+def attainable(tol: float, floor: Array | float) -> Array:
+    """The gap to be content with, where rounding error alone leaves the gap `floor`."""
+    return np.where(floor < ROOM**2 * tol, ROOM * tol, 1.5 * floor)
 
 
 def crowded(mixture: Mixture) -> bool:

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._arrays import Array
-from .batch import Task, run, run_together
 from .climb import TOL, climb
 from .ledger import GOOD_SHRINK, Solution
 from .fit import Contest, Search
-from .game import Game, Mixture, Position, Proposal
-from .optima import local_optima, local_optimum
+from .game import Game, Mixture, Position
+from .optima import local_optima, optima_near
 from .progress import SILENT, Progress
 from .region import Region
 from .space import local_minima
@@ -20,6 +20,8 @@ MAX_DESCENTS = 20
 MAX_DESCENT_STEPS = 30
 # A dip of the grid above this multiple of the lowest is not searched.
 HOPELESS = 2
+# An efficiency that is 0, but for rounding.
+USELESS = 1e-12
 # In the region's coordinates: a first step that stays inside a valley, a difference step, and
 # the distance within which two spots are one worst case.
 FIRST_STEP = 0.01
@@ -41,6 +43,12 @@ class Landscape:
         self._optima = dict(zip(map(tuple, region.scan), found, strict=True))
 
     def optima(self, spots: Array) -> list[Solution]:
+        new = list({tuple(spot): None for spot in spots if tuple(spot) not in self._optima})
+        if new:
+            known = list(self._optima)
+            nearest = [self._optima[known[i]] for i in KDTree(known).query(new)[1]]
+            contest = self._contest.at(self.region.theta(np.array(new)))
+            self._optima.update(zip(new, optima_near(contest, nearest, self.tol), strict=True))
         return [self._optima[tuple(spot)] for spot in spots]
 
     def game(self, spots: Array) -> Game:
@@ -50,7 +58,7 @@ class Landscape:
 
     def efficiencies(self, points: Array, weights: Array, spots: Array, search: Search) -> Array:
         """At least these, allowing for local optima that fall short of their bounds."""
-        totals = run(self.game(spots).play(points, weights, None, search)).totals
+        totals = (self.game(spots).play(points, weights, None, search)).totals
         return totals * [1 - optimum.gap for optimum in self.optima(spots)]
 
     def worst(self, points: Array, weights: Array, suspects: Array) -> tuple[Array, Array]:
@@ -73,7 +81,7 @@ class Landscape:
         """The distinct local minima below `starts` and their efficiencies, lowest first."""
         spots = starts
         if self.region.ranged:
-            ends = run_together([self._descend_from(spot, points, weights) for spot in starts])
+            ends = self._descend_from(starts, points, weights)
             spots = np.vstack([ends, starts])
         values = self.efficiencies(points, weights, spots, search)
         # A start stays only if its descent was misled by a fit that this search has bettered.
@@ -84,54 +92,59 @@ class Landscape:
         repeated = np.tril(near, -1).any(axis=1)
         return spots[~repeated], values[~repeated]
 
-    def _descend_from(self, spot: Array, points: Array, weights: Array) -> Task[Array]:
-        """BFGS within the region's box. SciPy's cannot wait for the others in a batch."""
+    def _descend_from(self, starts: Array, points: Array, weights: Array) -> Array:
+        """BFGS within the region's box. All starts step together, to share their local solves."""
         lower, upper = self.region.lower, self.region.upper
-        value, slope = yield from self._log_efficiency(spot, points, weights)
-        hessian = np.eye(len(slope)) * (np.abs(slope).max() + self.precision) / FIRST_STEP
+        spots, identity = starts.copy(), np.eye(len(lower))
+        value, slope = self._log_efficiency(spots, points, weights)
+        steepness = np.abs(slope).max(axis=1) + self.precision
+        hessian = identity * steepness[:, None, None] / FIRST_STEP
         for _ in range(MAX_DESCENT_STEPS):
-            free = np.where(slope > 0, spot[1:] > lower, spot[1:] < upper)
-            step = np.zeros(len(slope))
-            step[free] = -np.linalg.solve(hessian[np.ix_(free, free)], slope[free])
-            if not -slope @ step > self.precision / 10:
+            free = np.where(slope > 0, spots[:, 1:] > lower, spots[:, 1:] < upper)
+            reduced = np.where(free[:, None] & free[..., None], hessian, identity)
+            step = -np.linalg.solve(reduced, (slope * free)[..., None])[..., 0]
+            rows = np.flatnonzero(-np.vecdot(slope, step) > self.precision / 10)
+            if not len(rows):
                 break
-            trial = np.r_[spot[0], (spot[1:] + step).clip(lower, upper)]
-            new_value, new_slope = yield from self._log_efficiency(trial, points, weights)
-            step, rise = (trial - spot)[1:], new_slope - slope
-            expected = hessian @ step
-            # Powell's damping keeps the matrix positive definite; a failure must shorten the step.
-            bend, assumed = step @ rise, step @ expected
-            least = assumed * (0.25 if new_value < value else 2)
-            if bend < least:
-                rise = rise + expected * (least - bend) / assumed
-            hessian += np.outer(rise, rise) / (step @ rise) - np.outer(expected, expected) / assumed
-            if new_value < value:
-                spot, value, slope = trial, new_value, new_slope
-        return spot
+            trial = np.c_[spots[rows, 0], (spots[rows, 1:] + step[rows]).clip(lower, upper)]
+            new_value, new_slope = self._log_efficiency(trial, points, weights)
+            better = new_value < value[rows]
+            moves = (trial - spots[rows])[:, 1:]
+            hessian[rows] = _updated(hessian[rows], moves, new_slope - slope[rows], better)
+            for state, new in ((spots, trial), (value, new_value), (slope, new_slope)):
+                state[rows[better]] = new[better]
+        return spots
 
-    def _log_efficiency(self, spot: Array, points: Array, weights: Array) -> Task[tuple[float, Array]]:
-        if tuple(spot) not in self._optima:
-            visited = list(self._optima)
-            near = self._optima[visited[np.abs(visited - spot).sum(axis=1).argmin()]]
-            theta = self.region.theta(spot[None])[:, 0]
-            self._optima[tuple(spot)] = yield from local_optimum(self._contest, theta, self.tol, near)
-        best = self._optima[tuple(spot)]
-        ours = yield from best.position.game.play(points, weights, None, Search.GLANCE)
-        if ours.value < 1e-12 * best.value:
-            return -np.inf, 0 * spot[1:]
-        slope = self._slope(ours, ours.mixture, spot) / ours.value
-        slope -= self._slope(best.position, best.certificate, spot) / best.value
-        return np.log(ours.value / best.value), slope
+    def _log_efficiency(self, spots: Array, points: Array, weights: Array) -> tuple[Array, Array]:
+        """Its values and slopes. Where the design is useless there is nothing lower to look for."""
+        game = self.game(spots)
+        fits = game.contests[0].fit(points, weights, None, Search.GLANCE)[0]
+        values, slopes = np.log(fits["loss"] * game.contests[0].weight), []
+        for spot, fit, best in zip(spots, fits, self.optima(spots), strict=True):
+            (part,), design = best.certificate.deviations, best.position
+            ours = self._slopes(spot, fit[None], points, weights)[0] / fit["loss"]
+            theirs = part.mass @ self._slopes(spot, part.fits, design.points, design.weights)
+            slopes.append(ours - theirs / best.value)
+        return values, np.where(values[:, None] > np.log(USELESS), slopes, 0)
 
-    def _slope(self, position: Position, mixture: Mixture, spot: Array) -> Array:
-        """By the envelope theorem, design and fits may stay fixed while the truth moves."""
-        size, (part,) = len(self.region.ranged), mixture.deviations
+    def _slopes(self, spot: Array, fits: Array, points: Array, weights: Array) -> Array:
+        """Of each fit's loss. By the envelope theorem, only the truth need move."""
+        size = len(self.region.ranged)
         moved = np.tile(spot, (2 * size, 1))
         shifts = DIFFERENCE * np.vstack([np.eye(size), -np.eye(size)])
         moved[:, 1:] = (moved[:, 1:] + shifts).clip(self.region.lower, self.region.upper)
-        squares = self._contest.at(self.region.theta(moved)).squares(part.fits[:, None], position.points)
-        losses = part.mass @ (squares @ position.weights)
-        return (losses[:size] - losses[size:]) / (moved[:size] - moved[size:])[:, 1:].diagonal()
+        losses = self._contest.at(self.region.theta(moved)).squares(fits[:, None], points) @ weights
+        return (losses[:, :size] - losses[:, size:]) / (moved[:size] - moved[size:])[:, 1:].diagonal()
+
+
+def _updated(hessian: Array, step: Array, rise: Array, better: Array) -> Array:
+    """The BFGS update, damped so that a step can grow fourfold, and after a failure must halve."""
+    expected = np.vecdot(hessian, step[:, None])
+    bend, assumed = np.vecdot(step, rise), np.vecdot(step, expected)
+    least = assumed * np.where(better, 0.25, 2)
+    rise = rise + expected * (np.maximum(least - bend, 0) / assumed)[:, None]
+    gained = rise[..., None] * rise[:, None] / np.maximum(bend, least)[:, None, None]
+    return hessian + gained - expected[..., None] * expected[:, None] / assumed[:, None, None]
 
 
 def solve_maximin(
@@ -146,9 +159,9 @@ def solve_maximin(
     start, gaps = None, []
     for rounds_left in reversed(range(max_iter)):
         game = landscape.game(spots)
-        solution = run(climb(game, min(tol, max(landscape.precision, TOL)), max_iter, start))
+        solution = (climb(game, min(tol, max(landscape.precision, TOL)), max_iter, start))
         design = solution.position.points, solution.position.weights
-        start, certified = Proposal(*design, None), spots
+        start, certified = solution.position, spots
         active = spots[solution.certificate.shares.any(axis=0)]
 
         # While the grid alone shows that this design is not the answer, search no further.

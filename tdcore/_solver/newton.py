@@ -1,144 +1,156 @@
-"""The accelerator: Newton's step for the design, from a quadratic programme over the cuts.
+"""The accelerator: Newton's step for a design, from a quadratic programme over the cuts.
 
 The variables are the changes of the weights and, for a point that slides, its weight times its
-shift. In these variables the local model of the criterion is concave.
+shift. In these variables the local model of the criterion is concave. All arrays have a leading
+axis, so that many designs can step at once.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
-from scipy.linalg import lapack
-from scipy.optimize import nnls
 
 from .._arrays import Array
-from .batch import Task
-from .certificate import Certificate
-from .descent import differences, principal_axes, stencil
-from .fit import Search
-from .game import WILD, Cuts, Mixture, Position
-from .tidy import merged
+from .descent import SETTLED, differences, principal_axes, stencil
+from .game import WILD
+from .quadratic import best_change
+from .space import Space
 
 # Differences in x and the longest slide, as shares of the space's resolution at a point.
 STEP, MAX_STEP = 2e-4, 0.01
 MAX_SHIFT = 0.1
-# Points this close, in the same units, are one point.
-SAME_POINT = 1e-6
 # Between audits peaks are located only roughly, and this close they are one peak.
 SAME_PEAK = 1e-3
 # Only the highest peaks and the lowest cuts can matter within one step.
 MAX_NEW_POINTS = 60
 MAX_CUTS = 150
-# The level of the cuts gets a slight curvature, because the dual method needs strict concavity.
-LEVEL_CURVATURE = 0.01
-# So do the weights: a tenth of the gap, which fades fast enough to keep Newton's speed.
-LEAST_DAMPING = 1e-6
-# Far from the optimum the model misleads, and a step is shortened until it gains. A step that
-# promises less than this share is not: if it fails, its cuts show the next one why.
-LENGTHS = (1, 0.7, 0.3, 0.1)
-SHORT_STEP = 1e-3
+# Every variable gets a tenth of the gap as curvature, which fades fast enough for Newton's speed.
+DAMPING, LEAST_DAMPING = 0.1, 1e-6
 
 
-def newton_step(position: Position, peaks: Certificate, others: Cuts, search: Search) -> Task[Position]:
-    """The design that is best against the position's cuts, curved, and the `others`."""
-    game, support, scale = position.game, position.points, peaks.bound
-    space, cuts = game.space, position.mixture.cuts + others
-    n, factors = support.shape
-    unit = space.resolution(support) * space.continuous
-    noise = position.mixture.noise / scale
-    step = min(max(STEP, 10 * noise**0.5), MAX_STEP)
-    around = stencil(support, step * unit[:, None] * np.eye(factors))
-    nodes = np.vstack([support, peaks.points, around.reshape(-1, factors)])
-    payments = np.minimum(game.payments(cuts, nodes) / scale, WILD).reshape(-1, len(nodes))
-    shares = position.mixture.shares.ravel()
-    couplings = yield from position.couplings(nodes[n:])
+class Step(NamedTuple):
+    """From `weights` to `target` on the `points`. It expects these `shares` and this `gain`."""
 
-    def derivatives(values: Array) -> tuple[Array, Array]:
-        """Of each row, at each support point: (points, factors[, factors], rows)."""
-        on_stencils = values[:, n + len(peaks.points) :].T.reshape(*around.shape[:2], -1)
-        first, second = differences(on_stencils, factors)
-        return first / step, second / step**2
+    points: Array
+    weights: Array
+    target: Array
+    moments: Array
+    shares: Array
+    gain: Array
 
-    gradient, hessian = (d[..., 0] for d in derivatives(shares[None] @ payments[: len(shares)]))
-    rise = peaks.heights[:n] / scale - shares @ payments[: len(shares), :n]
-    sliding, covered = _sliders(position, peaks, unit, gradient, hessian, rise, noise)
-    point, factor = np.nonzero(sliding)
-    used = np.concatenate([np.arange(n), n + _newcomers(position, peaks, covered)])
-    weights = np.concatenate([position.weights, np.zeros(len(used) - n)])
+    def designs(self, length: Array | float, space: Space) -> tuple[Array, Array]:
+        """Points and weights, some of them 0, after this share of the step."""
+        length = np.reshape(length, (-1, 1))
+        mass = self.weights + length * (self.target - self.weights)
+        points = self.points + self.moments * np.where(mass > 0, length / mass, 0)[..., None]
+        return points.clip(space.lower, space.upper), mass / mass.sum(axis=1, keepdims=True)
 
-    def in_variables(values: Array) -> Array:
-        return np.hstack([values[:, used], derivatives(values)[0][point, factor].T])
 
-    levels = payments[:, :n] @ position.weights
-    lowest = np.argsort(levels)[:MAX_CUTS]
-    refits = in_variables(couplings)
-    curvature = 2 * refits.T @ refits / scale
-    bending = hessian[point[:, None], factor[:, None], factor] * (point[:, None] == point)
-    curvature[len(used) :, len(used) :] -= bending / weights[point]
-    curvature[: len(used), : len(used)] += 1  # free while the weights sum to 1; aids conditioning
-    damping = max((1 - position.value / scale) / 10, LEAST_DAMPING)
-    curvature += np.diag(damping + 1e-13 * curvature.diagonal())
+def newton_step(
+    space: Space,
+    support: Array,
+    weights: Array,
+    peaks: tuple[Array, Array],
+    shares: Array,
+    noise: Array,
+    expand: Callable[[Array], tuple[Array, Array]],
+) -> Step:
+    """The step that is best against the cuts, curved as their mixture with these `shares` is.
 
-    x = support[point, factor]
-    room = np.array([space.upper[factor] - x, x - space.lower[factor]]) / unit[point, factor]
-    limits, slack = _limits(weights, point, np.minimum(room, MAX_SHIFT))
-    excess = levels[lowest] - levels.min()
-    change, on_cuts, on_limits = _best_change(
-        in_variables(payments[lowest]), excess, curvature, limits, slack
-    )
-    if not on_cuts.any():
-        return position
-    shares = np.zeros(len(levels))
-    shares[lowest] = on_cuts / on_cuts.sum()
-    reply = Mixture(game, cuts, shares.reshape(len(cuts), -1)).with_idle(position.mixture.cuts)
-    target = np.where(on_limits[: len(used)] > 0, 0, weights + change[: len(used)]).clip(min=0)
-    most = MAX_SHIFT * target[point]
-    moments = np.zeros((len(used), factors))
-    moments[point, factor] = change[len(used) : -1].clip(-most, most) * unit[point, factor]
+    `peaks` are those of the mixture. ``expand(points)`` gives the cuts' payments and the
+    mixture's couplings, at points that begin with the support.
+    """
+    count, n, factors = support.shape
+    tops, heights = peaks
+    scale = heights.max(axis=1, keepdims=True)
+    noise = noise[:, None] / scale
+    unit = space.resolution(support) * (space.continuous & (weights > 0))[..., None]
+    spacing = np.fmin(np.fmax(10 * np.sqrt(noise), STEP), MAX_STEP)[..., None]
+    frames = (spacing * unit).reshape(-1, 1, factors) * np.eye(factors)
+    around = stencil(support.reshape(-1, factors), frames).reshape(count, -1, factors)
+    points = np.concatenate([support, tops], axis=1)
+    payments, couplings = expand(np.concatenate([points, around], axis=1))
+    payments = np.minimum(payments / scale[..., None], WILD)
+    table = np.concatenate([shares[:, None] @ payments, payments, couplings], axis=1)
 
-    for length in LENGTHS:
-        mass = weights + length * (target - weights)
-        points = (nodes[used] + length * moments / mass[:, None])[mass > 0]
-        points, mass = points.clip(space.lower, space.upper), mass[mass > 0] / mass.sum()
-        design = merged(space, points, mass, SAME_POINT * space.resolution(points))
-        trial = yield from game.play(*design, reply, search)
-        promised = length * change[-1] * scale
-        if trial.mixture.loss >= position.value + promised / 10 or promised < SHORT_STEP * scale:
-            break
-    return trial
+    # The first row of the table is the sensitivity, whose bending tells how far to slide.
+    size, cuts = points.shape[1], slice(1, 1 + payments.shape[1])
+    first, second = differences(table[..., size:].mT.reshape(count * n, -1, table.shape[1]), factors)
+    first = first.reshape(count, n * factors, -1) / spacing
+    hessian = second[..., 0].reshape(count, n, factors, factors) / spacing[..., None] ** 2
+    rise = heights[:, :n] / scale - table[:, 0, :n]
+    gradient = first[..., 0].reshape(unit.shape)
+    sliding, covered = _sliders(support, weights, tops[:, :n], unit, gradient, hessian, rise, noise)
+    levels = np.vecdot(payments[..., :n], weights[:, None])
+    entering = _newcomers(space, tops, heights / scale, covered, levels.min(axis=1, keepdims=True))
+    variables = np.hstack([weights > 0, entering, sliding.reshape(count, -1)])
+    table = np.concatenate([table[..., :size], first.mT], axis=2)
+    room = np.minimum(np.stack([space.upper - support, support - space.lower]) / unit, MAX_SHIFT)
+
+    start = np.hstack([weights, np.zeros(tops.shape[:2])])
+    step = Step(points, start, start.copy(), np.zeros(points.shape), shares.copy(), np.zeros(count))
+    for i in range(count):
+        columns = table[i][:, variables[i]]
+        used, (point, factor) = np.flatnonzero(variables[i, :size]), np.nonzero(sliding[i])
+        mass, owner, m = start[i, used], np.searchsorted(used, point), len(used)
+        curvature = 2 * columns[cuts.stop :].T @ columns[cuts.stop :] / scale[i]
+        bending = hessian[i, point[:, None], factor[:, None], factor] * (point[:, None] == point)
+        curvature[m:, m:] -= bending / mass[owner]
+        curvature[:m, :m] += 1  # costs nothing while the weights sum to 1, and aids conditioning
+        lowest = levels[i].argsort()[:MAX_CUTS]
+        damping = max(DAMPING * (1 - levels[i, lowest[0]]), LEAST_DAMPING)
+        curvature += np.diag(damping + 1e-13 * curvature.diagonal())
+        limits = _limits(mass, owner, room[:, i, point, factor])
+        excess = levels[i, lowest] - levels[i, lowest[0]]
+        change, on_cuts, on_limits = best_change(columns[cuts][lowest], excess, curvature, *limits)
+        target = np.where(on_limits[:m] > 0, 0, mass + change[:m]).clip(min=0)
+        if on_cuts.any() and target.any():
+            most = MAX_SHIFT * target[owner]
+            step.moments[i, point, factor] = change[m:-1].clip(-most, most) * unit[i, point, factor]
+            step.target[i, used], step.gain[i], step.shares[i] = target, change[-1] * scale[i, 0], 0
+            step.shares[i, lowest] = on_cuts / on_cuts.sum()
+    return step
 
 
 def _sliders(
-    position: Position, peaks: Certificate, unit: Array, gradient: Array, hessian: Array, rise: Array, noise: float
+    support: Array,
+    weights: Array,
+    tops: Array,
+    unit: Array,
+    gradient: Array,
+    hessian: Array,
+    rise: Array,
+    noise: Array,
 ) -> tuple[Array, Array]:
     """The coordinates that may slide, and the support points whose peak is so accounted for.
 
-    A point slides if Newton's step leads to the peak that the search found above it. That fails
-    at a kink and far from a peak; then the peak enters as a new point, and weight moves instead.
+    A point slides if Newton's rule predicts the `rise` to the peak above it. That fails at a kink
+    and far from a peak; then the peak enters as a new point, and weight moves instead.
     """
-    free, tops = unit > 0, peaks.points[: len(unit)]
-    to_peak = np.where(tops == position.points, 0, (tops - position.points) / unit)
-    distance = np.abs(to_peak).max(axis=1)
+    free, level = unit > 0, tops == support
     curvature, axes = principal_axes(hessian)
-    along = np.where(curvature < 0, -np.vecdot(axes, gradient[:, None]) / curvature, 0)
-    expected = np.vecdot(-curvature * along, along) / 2
-    confirmed = np.abs(expected - rise) <= rise / 2 + 1e-8 + 3 * noise
-    confirmed &= np.isfinite(distance) & free.any(axis=1)
-    confirmed &= (curvature < 0).sum(axis=1) == free.sum(axis=1)
+    slope = np.vecdot(axes, gradient[:, :, None])
+    expected = np.where(curvature < 0, slope * slope / curvature, 0).sum(axis=2) / -2
+    confirmed = np.abs(expected - rise) <= rise / 2 + SETTLED + 3 * noise
+    confirmed &= (free | level).all(axis=2) & free.any(axis=2)
+    confirmed &= (curvature < 0).sum(axis=2) == free.sum(axis=2)
     # Of several points under one peak only the heaviest slides; the others hand it their weight.
-    rank = position.weights.argsort().argsort()
-    same_peak = (np.abs(tops[:, None] - tops) <= SAME_PEAK * unit).all(axis=2)
-    outweighed = (same_peak & confirmed & (rank > rank[:, None])).any(axis=1)
-    return free & (confirmed & ~outweighed)[:, None], confirmed | (distance == 0)
+    rank = weights.argsort().argsort()
+    same_peak = (np.abs(tops[:, :, None] - tops[:, None]) <= SAME_PEAK * unit[:, None]).all(axis=3)
+    outweighed = (same_peak & confirmed[:, None] & (rank[:, None] > rank[..., None])).any(axis=2)
+    return free & (confirmed & ~outweighed)[..., None], (confirmed | level.all(axis=2)) & (weights > 0)
 
 
-def _newcomers(position: Position, peaks: Certificate, covered: Array) -> Array:
-    """The numbers of the distinct high peaks, except those above the `covered` support points."""
-    space = position.game.space
-    taken = np.zeros(len(peaks.points), dtype=bool)
-    taken[: len(covered)] = covered
-    order = np.lexsort((-peaks.heights, ~taken))
-    points, high = peaks.points[order], peaks.heights[order] > position.value / 2
-    reach = SAME_PEAK * space.resolution(points) * space.continuous
-    first = (np.abs(points[:, None] - points) <= reach).all(axis=2).argmax(axis=1)
-    return order[~taken[order] & high & (first == np.arange(len(points)))][:MAX_NEW_POINTS]
+def _newcomers(space: Space, tops: Array, heights: Array, covered: Array, value: Array) -> Array:
+    """Which peaks are high and distinct, and not above a `covered` support point."""
+    taken = np.zeros(heights.shape, dtype=bool)
+    taken[:, : covered.shape[1]] = covered
+    rank = np.lexsort((-heights, ~taken)).argsort()
+    reach = SAME_PEAK * space.resolution(tops) * space.continuous
+    same = (np.abs(tops[:, :, None] - tops[:, None]) <= reach[:, None]).all(axis=3)
+    repeated = (same & (rank[:, None] < rank[..., None])).any(axis=2)
+    entering = ~taken & ~repeated & (heights > value / 2)
+    return entering & (np.where(entering, rank, len(rank[0])).argsort().argsort() < MAX_NEW_POINTS)
 
 
 def _limits(weights: Array, point: Array, room: Array) -> tuple[Array, Array]:
@@ -152,50 +164,3 @@ def _limits(weights: Array, point: Array, room: Array) -> tuple[Array, Array]:
     slack = -limits[:, :n] @ weights
     slack[n] = 0
     return limits, slack
-
-
-def _best_change(
-    slopes: Array, excess: Array, curvature: Array, limits: Array, slack: Array
-) -> tuple[Array, Array, Array]:
-    """Raise the lowest cut, less the curvature term. Also the cuts' and the limits' multipliers."""
-    size, count = len(curvature), len(slopes)
-    # One more variable is the rise of the lowest cut.
-    rows = np.zeros((count + len(limits), size + 1))
-    rows[:count, :size], rows[:count, size], rows[count:, :size] = -slopes, 1, limits
-    wide = LEVEL_CURVATURE * np.eye(size + 1)
-    wide[:size, :size] = curvature
-    change, multipliers = _quadratic_programme(
-        np.eye(size + 1)[size], wide, rows, np.concatenate([excess, slack])
-    )
-    return change, multipliers[:count], multipliers[count:]
-
-
-def _quadratic_programme(
-    slope: Array, curvature: Array, rows: Array, slack: Array
-) -> tuple[Array, Array]:
-    """Maximise ``slope @ d - d @ curvature @ d / 2`` with ``rows @ d <= slack``; d and multipliers.
-
-    A change of variables makes it a least-distance problem, whose dual is non-negative least
-    squares. If that breaks down, the answer is no step, and the cutting planes take over.
-    """
-    root, failed = lapack.dpotrf(curvature, lower=True)
-    inverse = lapack.dtrtri(root, lower=True)[0]
-    peak, normals = inverse @ slope, inverse @ rows.T
-    norms = np.sqrt(np.square(normals).sum(axis=0)) + 1e-300
-    reach = np.linalg.norm(peak) + 1e-300
-    system = np.vstack([normals, (peak @ normals - slack) / reach]) / norms
-    target = np.zeros(len(system))
-    target[-1] = 1
-    try:
-        dual = nnls(system, target, maxiter=20 * len(slack))[0]
-    except (RuntimeError, ValueError):
-        failed = True
-    if failed or not system[-1] @ dual < 1:
-        return 0 * slope, 0 * slack
-    multipliers = dual / norms * reach / (1 - system[-1] @ dual)
-    change = inverse.T @ (peak - normals @ multipliers)
-    # The change is a difference of large terms: put it back on the constraints that bind.
-    binding = np.flatnonzero(multipliers)
-    miss = (rows[binding] @ change - slack[binding]) / norms[binding]
-    correction = np.linalg.lstsq((normals[:, binding] / norms[binding]).T, miss, rcond=1e-9)[0]
-    return change - inverse.T @ correction, multipliers

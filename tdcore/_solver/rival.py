@@ -41,6 +41,10 @@ class Rival:
         self.names = [model.parameters[i] for i in self.searched]
         self.chart = Chart(self._bounds[:, self.searched], space, not self.searched or self.curve.traceable)
         self._survey(trials[:, 0])
+        size = len(self.searched)
+        shapes = {"parameters": (len(bounds),), "place": (size,), "frame": (size, size)}
+        fields = [(name, float, shape) for name, shape in shapes.items()]
+        self.record = np.dtype([*fields, ("loss", float), ("noise", float)])
         self.linear_bounds = self._bounds[:, self.linear] if bounded[self.linear].any() else None
 
     def parameters(self, places: Array, coefficients: Array) -> Array:

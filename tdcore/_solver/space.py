@@ -64,19 +64,22 @@ class Space:
         self.width = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
         spread = _unit_spread(self.factors)
         if settings is None:
-            self.coarse = self._box_grid(fine=False)
+            self._coarse = self._box_grid(fine=False)
             self.spread = self.from_unit(spread)
         else:
             self._tree = KDTree((settings - self.lower) / self.width)
             count = min(2 * self.factors + 1, len(settings))
-            self.coarse = Grid(settings, self._tree.query(self._tree.data, count)[1], np.empty(0))
+            self._coarse = Grid(settings, self._tree.query(self._tree.data, count)[1], np.empty(0))
             nearest = np.unique(self._tree.query(spread)[1])
             self.spread = settings if len(settings) <= len(spread) else settings[nearest]
-        self.grid, self.neighbours, _ = self.coarse
+        self.grid, self.neighbours, _ = self._coarse
+
+    def search_grid(self, thorough: bool) -> Grid:
+        return self._fine if thorough and self.continuous else self._coarse
 
     @cached_property
-    def fine(self) -> Grid:
-        return self._box_grid(fine=True) if self.continuous else self.coarse
+    def _fine(self) -> Grid:
+        return self._box_grid(fine=True)
 
     def same_as(self, other: "Space") -> bool:
         return self.continuous == other.continuous and np.array_equal(self.grid, other.grid)

@@ -7,7 +7,6 @@ from scipy.optimize import nnls
 from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Array
-from .batch import Task
 from .fit import Search
 from .game import Mixture, Position
 from .space import Space
@@ -21,13 +20,13 @@ WEAK = 1e-5
 MAX_CONDITIONS = 1000
 
 
-def tidied(position: Position, certificate: Mixture, enough: float) -> Task[Position]:
+def tidied(position: Position, certificate: Mixture, enough: float) -> Position:
     """The simplest design near this one whose criterion is still `enough`."""
-    game, thinned = position.game, (yield from _thinned(position))
+    game, thinned = position.game, (_thinned(position))
     for design in _simplifications(game.space, position.points, [thinned, position.weights]):
-        tidy = yield from game.play(*design, position.mixture, Search.FOLLOW)
+        tidy = game.play(*design, position.mixture, Search.FOLLOW)
         if tidy.value < enough / 1.001 and game.is_linear and game.space.continuous:
-            tidy = yield from game.play(*_aligned(certificate, *design), None, Search.FOLLOW)
+            tidy = game.play(*_aligned(certificate, *design), None, Search.FOLLOW)
         if tidy.value >= enough:
             return tidy
     return position
@@ -70,14 +69,14 @@ def pool(points: Array, weights: Array, reach: Array | float) -> tuple[Array, Ar
     return anchor + members @ (points - anchor[group]) / mass[:, None], mass
 
 
-def _thinned(position: Position) -> Task[Array]:
+def _thinned(position: Position) -> Array:
     """Where many designs are optimal, sparse weights that leave the fits and their losses alone."""
     game, weights, mixture = position.game, position.weights, position.mixture
     size = max(len(contest.rival.curve.model.parameters) for contest in game.contests)
     if len(weights) <= 2 * (size + 1) or len(mixture.cuts) * len(game.scenario) > MAX_CONDITIONS:
         return weights
     payments = game.payments(mixture.cuts, position.points)[mixture.shares > 0] / position.value
-    couplings = yield from position.couplings(position.points[:0])
+    couplings = position.couplings(position.points)
     rows = np.vstack([np.ones(len(weights)), payments, couplings / np.sqrt(position.value)])
     if not np.isfinite(rows).all():
         return weights
