@@ -137,7 +137,7 @@ class Problem:
         active = certified[best.certificate.shares.any(axis=0)]
 
         def worst(points: Array, weights: Array) -> float:
-            return float(landscape.worst(points, weights, active)[1][0])
+            return float(landscape.worst(points, weights, active, set())[1][0])
 
         return conclude(best, tol, landscape.optima(active), prior, worst)
 

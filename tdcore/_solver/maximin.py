@@ -17,7 +17,7 @@ from .space import local_minima
 from .tidy import pool
 
 MAX_DESCENTS = 20
-MAX_DESCENT_STEPS = 30
+MAX_DESCENT_STEPS = 60
 # A dip of the grid above this multiple of the lowest is not searched.
 HOPELESS = 2
 # An efficiency that is 0, but for rounding.
@@ -61,8 +61,11 @@ class Landscape:
         totals = (self.game(spots).play(points, weights, None, search)).totals
         return totals * [1 - optimum.gap for optimum in self.optima(spots)]
 
-    def worst(self, points: Array, weights: Array, suspects: Array) -> tuple[Array, Array]:
-        """Audit a design on the whole region: its worst spots and efficiencies, lowest first."""
+    def worst(self, points: Array, weights: Array, suspects: Array, tried: set[int]) -> tuple[Array, Array]:
+        """Audit a design on the whole region: its worst spots and efficiencies, lowest first.
+
+        The nodes of the grid that were `tried` before have led to the `suspects` already.
+        """
         scan, neighbours = self.region.scan, self.region.neighbours
         values = self.efficiencies(points, weights, scan, Search.AUDIT)
         # A narrow valley that runs across the grid shows as a dip along one axis only.
@@ -72,7 +75,9 @@ class Landscape:
             dips += along & (values < 1.1 * values.min())
         lows = np.flatnonzero(dips * (values <= HOPELESS * values.min()))
         lows = lows[np.lexsort((values[lows], -dips[lows]))[:MAX_DESCENTS]]
-        starts = np.unique(np.vstack([suspects, scan[lows], scan[values.argmin()]]), axis=0)
+        fresh = [node for node in lows.tolist() if node not in tried]
+        tried.update(fresh)
+        starts = np.unique(np.vstack([suspects, scan[fresh], scan[values.argmin()]]), axis=0)
         return self.descend(points, weights, starts, Search.AUDIT)
 
     def descend(
@@ -95,18 +100,20 @@ class Landscape:
     def _descend_from(self, starts: Array, points: Array, weights: Array) -> Array:
         """BFGS within the region's box. All starts step together, to share their local solves."""
         lower, upper = self.region.lower, self.region.upper
-        spots, identity = starts.copy(), np.eye(len(lower))
+        spots = starts.copy()
         value, slope = self._log_efficiency(spots, points, weights)
         steepness = np.abs(slope).max(axis=1) + self.precision
-        hessian = identity * steepness[:, None, None] / FIRST_STEP
+        hessian = np.eye(len(lower)) * steepness[:, None, None] / FIRST_STEP
         for _ in range(MAX_DESCENT_STEPS):
-            free = np.where(slope > 0, spots[:, 1:] > lower, spots[:, 1:] < upper)
-            reduced = np.where(free[:, None] & free[..., None], hessian, identity)
-            step = -np.linalg.solve(reduced, (slope * free)[..., None])[..., 0]
+            step = _bounded_step(spots[:, 1:], slope, hessian, lower, upper)
             rows = np.flatnonzero(-np.vecdot(slope, step) > self.precision / 10)
             if not len(rows):
                 break
-            trial = np.c_[spots[rows, 0], (spots[rows, 1:] + step[rows]).clip(lower, upper)]
+            # A step that would leave the box ends on its face.
+            at, step = spots[rows, 1:], step[rows]
+            room = np.where(step == 0, np.inf, (np.where(step > 0, upper, lower) - at) / step)
+            length = np.minimum(room.min(axis=1, keepdims=True) * (1 + DIFFERENCE), 1)
+            trial = np.c_[spots[rows, 0], (at + length * step).clip(lower, upper)]
             new_value, new_slope = self._log_efficiency(trial, points, weights)
             better = new_value < value[rows]
             moves = (trial - spots[rows])[:, 1:]
@@ -137,6 +144,16 @@ class Landscape:
         return (losses[:, :size] - losses[:, size:]) / (moved[:size] - moved[size:])[:, 1:].diagonal()
 
 
+def _bounded_step(at: Array, slope: Array, hessian: Array, lower: Array, upper: Array) -> Array:
+    """Newton's step in the variables that neither the slope nor the step pushes through a face."""
+    step, free = -slope, np.ones(at.shape, dtype=bool)
+    for _ in lower:
+        free &= np.where(step < 0, at > lower, at < upper)
+        reduced = np.where(free[:, None] & free[..., None], hessian, np.eye(len(lower)))
+        step = -np.linalg.solve(reduced, (slope * free)[..., None])[..., 0]
+    return step
+
+
 def _updated(hessian: Array, step: Array, rise: Array, better: Array) -> Array:
     """The BFGS update, damped so that a step can grow fourfold, and after a failure must halve."""
     expected = np.vecdot(hessian, step[:, None])
@@ -156,39 +173,41 @@ def solve_maximin(
     """
     scan, neighbours = landscape.region.scan, landscape.region.neighbours
     spots = scan[np.unique(np.linspace(0, len(scan) - 1, 9).astype(int))]
-    start, gaps = None, []
+    start, suspects, gaps = None, scan[:0], []
+    tried: set[int] = set()
     for rounds_left in reversed(range(max_iter)):
-        game = landscape.game(spots)
-        solution = (climb(game, min(tol, max(landscape.precision, TOL)), max_iter, start))
-        design = solution.position.points, solution.position.weights
-        start, certified = solution.position, spots
-        active = spots[solution.certificate.shares.any(axis=0)]
+        tolerance = min(tol, max(landscape.precision, TOL)) / 2
+        solution, certified = climb(landscape.game(spots), tolerance, max_iter, start), spots
+        start, design = solution.position, (solution.position.points, solution.position.weights)
 
         # While the grid alone shows that this design is not the answer, search no further.
         values = landscape.efficiencies(*design, scan, Search.GLANCE)
         lows = np.flatnonzero(local_minima(values, neighbours))
         order = np.r_[lows[np.argsort(values[lows])[:MAX_DESCENTS]], np.argsort(values)[:5]]
-        worst = _unknown(scan[order[values[order] < solution.value * (1 - tol / 2)]], spots)
-        gap = 1 - values.min() / solution.upper_bound
-        if not len(worst) or not rounds_left:
-            worst, values = landscape.descend(*design, active, Search.GLANCE)
-            gaps.append(gap := 1 - values[0] / solution.upper_bound)
-            patience = PATIENCE if gap < tol else 3 * PATIENCE
+        news = _unknown(scan[order[values[order] < solution.value * (1 - tol / 2)]], spots)
+        if len(news) and rounds_left:
+            suspects, tried = scan[:0], set()
+        else:
+            if not len(suspects):
+                suspects = spots[solution.certificate.shares.any(axis=0)]
+            suspects, values = landscape.descend(*design, suspects, Search.GLANCE)
+            gaps.append(1 - values[0] / solution.upper_bound)
+            patience = PATIENCE if gaps[-1] < tol else 3 * PATIENCE
             stalled = len(gaps) > patience and min(gaps) > GOOD_SHRINK * min(gaps[:-patience])
-            no_news = not len(_unknown(worst[values < solution.value * (1 - landscape.precision)], spots))
-            if no_news or stalled or not rounds_left:
-                claimed = values[0]
-                worst, values = landscape.worst(*design, np.vstack([worst, active]))
-                if values[0] >= claimed * (1 - tol / 10):
+            below = values < solution.value * (1 - landscape.precision)
+            if stalled or not len(_unknown(suspects[below], spots)) or not rounds_left:
+                believed = values[0]
+                suspects, values = landscape.worst(*design, suspects, tried)
+                if values[0] >= min(believed * (1 - tol / 10), solution.upper_bound * (1 - tol / 2)):
                     break
                 gaps = []
-            worst = worst[values < solution.value]
-        progress.gap(gap)
-        import os
-        if os.environ.get("MM"): print(len(spots), len(landscape._optima), gap, solution.gap, len(gaps))
-        spots = np.unique(np.vstack([spots, worst]), axis=0)
-    value = min(solution.value, values[0])
-    out_of_rounds = solution.out_of_rounds or not rounds_left
+            news = suspects[values < solution.value]
+        progress.gap(1 - values.min() / solution.upper_bound)
+        if __import__("os").environ.get("MM"): print(len(spots), len(landscape._optima), 1 - values.min() / solution.upper_bound, solution.gap, len(gaps))  # DEBUG
+        spots = np.unique(np.vstack([spots, news]), axis=0)
+    # The design was audited on the certificate's own spots too, so this cannot exceed the bound.
+    solution = solution.allowing_for(landscape.optima(certified[solution.certificate.shares.any(axis=0)]))
+    value, out_of_rounds = min(solution.value, values[0]), solution.out_of_rounds or not rounds_left
     return replace(solution, value=value, out_of_rounds=out_of_rounds), certified
 
 
