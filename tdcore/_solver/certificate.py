@@ -16,10 +16,11 @@ class Certificate:
     mixture: Mixture
     points: Array
     heights: Array
+    noise: float = 0  # how far rounding error can move the heights
 
     @property
     def bound(self) -> float:
-        return float(self.heights.max()) + self.mixture.noise
+        return float(self.heights.max()) + self.noise
 
 
 def certify(mixture: Mixture, given: Array, thorough: bool = False) -> Certificate:
@@ -32,7 +33,10 @@ def certify(mixture: Mixture, given: Array, thorough: bool = False) -> Certifica
     on_grid = _on_grid(mixture, space.search_grid(thorough).points)
     noise = np.array([mixture.noise])
     points, heights = find_peaks(sensitivity, space, on_grid[None], given[None], noise, thorough)
-    return Certificate(mixture, points[0], heights[0])
+    if thorough:
+        highest = points[heights >= heights.max() / 2]
+        noise = np.fmax(noise, np.max(sum(part.rounding(highest) for part in mixture.deviations)))
+    return Certificate(mixture, points[0], heights[0], noise[0])
 
 
 def _on_grid(mixture: Mixture, points: Array) -> Array:

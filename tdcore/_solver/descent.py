@@ -111,8 +111,11 @@ def minimise(
         nodes = places[:, None] + moves @ directions.mT
         squares = np.square(residuals(rows, nodes, True))
         values = np.fmin(squares.sum(axis=2) * (1 + ROUNDING * (LENGTHS > 0)), np.inf)
+        # A leap deep into the noise would leave no way back.
+        charges = squares[..., -1]
+        values[charges > np.maximum(10 * charges[:, :1], 10 * SETTLED * values[:, :1])] = np.inf
         choice = np.arange(len(rows)), values.argmin(axis=1)
-        places, least, noise = nodes[choice], values[choice], squares[choice][:, -1]
+        places, least, noise = nodes[choice], values[choice], charges[choice]
         noise = np.where(noise > SETTLED / 10 * least, noise, 0)
         found.places[rows[~settled]] = places[~settled, None]
 

@@ -69,10 +69,11 @@ class Contest:
         self.truth.require_finite(values, points, self.theta)
         return values
 
-    def squares(self, fits: Array, points: Array) -> Array:
-        """The squared gaps (cuts, cases, points). A curve that fails is infinitely far off."""
+    def squares(self, fits: Array, points: Array, charge: float = 0) -> Array:
+        """The squared gaps (cuts, cases, points), widened by `charge` times the fits' errors."""
         fitted = self.rival.curve(points, fits["parameters"].transpose(2, 0, 1))
-        return np.fmin(np.square(self.truths(points) - fitted), np.inf)
+        gaps = np.abs(self.truths(points) - fitted) + charge * fits["error"][..., None]
+        return np.fmin(np.square(gaps), np.inf)
 
     def fit(self, points: Array, weights: Array, known: Array | None, search: Search) -> Array:
         """Fits (cuts, cases): the `known` ones, followed to this design; the best; runners-up."""
@@ -177,6 +178,7 @@ def _fits_at(rival: Rival, sample: _Sample, nodes: Array) -> tuple[Array, Array]
     best = np.arange(len(loss)), np.where(loss[:, -1] <= loss[:, 0] * (1 + ROUNDING), -1, 0)
     fits = np.empty(len(loss), rival.record)
     fits["place"], fits["loss"], fits["noise"] = nodes[best], loss[best], noise[best]
+    fits["error"] = error[best]
     fits["parameters"] = rival.parameters(nodes[best], fit.coefficients[best])
     return fits, fit.residual[best] * np.sqrt(sample.weights)
 
@@ -198,8 +200,12 @@ def _couplings(rival: Rival, sample: _Sample, fits: Array) -> Array:
 
 
 def least_loss(fits: Array) -> Array:
-    """Near a limit a fit stops where it has about as much left to gain as its charge for noise."""
-    return np.maximum(fits["loss"] - 2 * fits["noise"], 0)
+    """The loss without its charge for noise, and less what may be left to gain near a limit.
+
+    A fit stops where a further step would cost as much in noise as it gains. Each nonlinear
+    parameter can make the noise grow by one more power, and so leave one more charge to gain.
+    """
+    return np.maximum(fits["loss"] - (1 + fits["place"].shape[-1]) * fits["noise"], 0)
 
 
 def _lowest_twin(case: Array, loss: Array, residuals: Array) -> Array:

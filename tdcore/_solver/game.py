@@ -63,7 +63,7 @@ class Game:
         parts = []
         for rows in batches(len(cuts), len(self.scenario) * len(points)):
             pairs = zip(self.contests, cuts.fits, strict=True)
-            parts.append(self._totals([c.squares(fits[rows], points) for c, fits in pairs]))
+            parts.append(self._totals([c.squares(fits[rows], points, CAUTION) for c, fits in pairs]))
         return np.concatenate(parts)
 
     def play(
@@ -113,6 +113,10 @@ class Deviation:
         truths = self.contest.truth(points, self.theta[:, rows])
         return truths - self.contest.rival.curve(points, self.fits["parameters"][rows].T)
 
+    def rounding(self, points: Array) -> Array:
+        """How far rounding error can move this function."""
+        return (2 * self.mass * self.fits["error"]) @ np.abs(self.signed(points))
+
     @cached_property
     def theta(self) -> Array:
         return self.contest.theta[:, self.case]
@@ -147,11 +151,6 @@ class Mixture:
         """How far rounding error can move that, or the sensitivity at its peaks."""
         return sum(float(part.mass @ part.fits["noise"]) for part in self.deviations) / CAUTION
 
-    @property
-    def least_gap(self) -> float:
-        """The noise is added to the bound, and the fits' charge for it is taken off the value."""
-        return (1 + CAUTION) * self.noise
-
     def sensitivity(self, points: Array) -> Array:
         """No design's criterion exceeds the maximum of this function over the space."""
         return sum((deviation(points) for deviation in self.deviations), np.zeros(len(points)))
@@ -163,7 +162,7 @@ class Mixture:
         cut = self.cuts[np.zeros(1, dtype=int)]
         for fits, part in zip(cut.fits, self.deviations, strict=True):
             share = part.mass / np.bincount(part.case, part.mass)[part.case]
-            for field in ("parameters", "noise"):
+            for field in ("parameters", "noise", "error"):
                 fits[field][0, part.case] = 0
                 np.add.at(fits[field][0], part.case, (share * part.fits[field].T).T)
         return Mixture(self.game, cut, self.shares.sum(axis=0, keepdims=True))

@@ -9,7 +9,8 @@ from .._arrays import Array
 from .bundle import Bundle
 from .certificate import Certificate, certify
 from .fit import Search
-from .game import Mixture, Position
+from .game import Game, Mixture, Position
+from .projection import CAUTION
 from .tidy import tidied
 
 # A round is good if it shrinks the gap to this share, or closes this share of it from below.
@@ -67,8 +68,7 @@ class Ledger:
 
     def within(self, tol: float) -> bool:
         """Whether the gap is below `tol`, or as small as rounding error lets it be."""
-        floor = self.certificate.mixture.least_gap / self.certificate.bound
-        return bool(self.gap <= attainable(tol, floor))
+        return bool(self.gap <= attainable(tol, self.certificate.noise / self.certificate.bound, self.best.game))
 
     def enter(self, trial: Position) -> None:
         """Take in a design, its cuts, and the bound that they give."""
@@ -124,8 +124,9 @@ class Ledger:
         return self._proven, upset
 
 
-def attainable(tol: float, floor: Array | float) -> Array:
-    """The gap to be content with, where rounding error alone leaves the gap `floor`."""
+def attainable(tol: float, noise: Array | float, game: Game) -> Array:
+    """The gap to be content with. The `noise` raises the bound, and its charge lowers the value."""
+    floor = (1 + CAUTION * max(len(c.rival.searched) for c in game.contests)) * noise
     return np.where(floor < ROOM**2 * tol, ROOM * tol, 1.5 * floor)
 
 

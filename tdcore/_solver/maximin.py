@@ -18,6 +18,8 @@ from .tidy import pool
 
 MAX_DESCENTS = 20
 MAX_DESCENT_STEPS = 60
+# The most local solves for each range. A problem that needs more has no end of worst cases.
+MAX_SOLVES = 800
 # A dip of the grid above this multiple of the lowest is not searched.
 HOPELESS = 2
 # An efficiency that is 0, but for rounding.
@@ -37,29 +39,38 @@ class Landscape:
     def __init__(
         self, region: Region, contest: Contest, precision: float, tol: float, progress: Progress
     ) -> None:
-        self.region, self.precision, self.tol = region, precision, tol
+        self.region, self.precision, self._tol = region, precision, tol
         self._contest = contest
-        found = local_optima(contest, tol, progress)
+        # The grid of a range only shows where to look. Each spot of a finite region counts.
+        check = Search.GLANCE if region.ranged else Search.AUDIT
+        found = local_optima(contest, self._tol, progress, check)
         self._optima = dict(zip(map(tuple, region.scan), found, strict=True))
+        self._checks = dict.fromkeys(self._optima, check)
 
-    def optima(self, spots: Array) -> list[Solution]:
-        new = list({tuple(spot): None for spot in spots if tuple(spot) not in self._optima})
+    @property
+    def exhausted(self) -> bool:
+        return len(self._optima) > len(self.region.scan) + MAX_SOLVES * len(self.region.ranged)
+
+    def optima(self, spots: Array, check: Search = Search.AUDIT) -> list[Solution]:
+        keys = list(map(tuple, spots))
+        new = [key for key in dict.fromkeys(keys) if self._checks.get(key, Search.FOLLOW) < check]
         if new:
             known = list(self._optima)
             nearest = [self._optima[known[i]] for i in KDTree(known).query(new)[1]]
             contest = self._contest.at(self.region.theta(np.array(new)))
-            self._optima.update(zip(new, optima_near(contest, nearest, self.tol), strict=True))
-        return [self._optima[tuple(spot)] for spot in spots]
+            self._optima.update(zip(new, optima_near(contest, nearest, self._tol, check), strict=True))
+            self._checks.update(dict.fromkeys(new, check))
+        return [self._optima[key] for key in keys]
 
-    def game(self, spots: Array) -> Game:
-        best = np.array([optimum.value for optimum in self.optima(spots)])
+    def game(self, spots: Array, check: Search = Search.AUDIT) -> Game:
+        best = np.array([optimum.value for optimum in self.optima(spots, check)])
         contest = replace(self._contest.at(self.region.theta(spots)), weight=1 / best)
         return Game([contest], np.arange(len(spots)))
 
     def efficiencies(self, points: Array, weights: Array, spots: Array, search: Search) -> Array:
         """At least these, allowing for local optima that fall short of their bounds."""
-        totals = (self.game(spots).play(points, weights, None, search)).totals
-        return totals * [1 - optimum.gap for optimum in self.optima(spots)]
+        totals = self.game(spots, search).play(points, weights, None, search).totals
+        return totals * [1 - optimum.gap for optimum in self.optima(spots, search)]
 
     def worst(self, points: Array, weights: Array, suspects: Array, tried: set[int]) -> tuple[Array, Array]:
         """Audit a design on the whole region: its worst spots and efficiencies, lowest first.
@@ -67,7 +78,9 @@ class Landscape:
         The nodes of the grid that were `tried` before have led to the `suspects` already.
         """
         scan, neighbours = self.region.scan, self.region.neighbours
-        values = self.efficiencies(points, weights, scan, Search.AUDIT)
+        seen = np.array(list(self._optima))  # the grid comes first
+        on_seen = self.game(seen, Search.GLANCE).play(points, weights, None, Search.AUDIT).totals
+        values = on_seen[: len(scan)]
         # A narrow valley that runs across the grid shows as a dip along one axis only.
         dips = local_minima(values, neighbours).astype(int)
         for axis in range(len(self.region.ranged)):
@@ -77,16 +90,19 @@ class Landscape:
         lows = lows[np.lexsort((values[lows], -dips[lows]))[:MAX_DESCENTS]]
         fresh = [node for node in lows.tolist() if node not in tried]
         tried.update(fresh)
-        starts = np.unique(np.vstack([suspects, scan[fresh], scan[values.argmin()]]), axis=0)
-        return self.descend(points, weights, starts, Search.AUDIT)
+        # The lowest of all spots ever seen may lie in a dip that the grid is too coarse for.
+        starts = np.unique(np.vstack([suspects, scan[fresh], seen[on_seen.argmin()]]), axis=0)
+        spots, values = self.descend(points, weights, starts, Search.AUDIT, self.precision)
+        # A descent may have had this much further to go.
+        return spots, values * (1 - self.precision * bool(self.region.ranged))
 
     def descend(
-        self, points: Array, weights: Array, starts: Array, search: Search
+        self, points: Array, weights: Array, starts: Array, search: Search, precision: float
     ) -> tuple[Array, Array]:
         """The distinct local minima below `starts` and their efficiencies, lowest first."""
         spots = starts
         if self.region.ranged:
-            ends = self._descend_from(starts, points, weights)
+            ends = self._descend_from(starts, points, weights, precision)
             spots = np.vstack([ends, starts])
         values = self.efficiencies(points, weights, spots, search)
         # A start stays only if its descent was misled by a fit that this search has bettered.
@@ -97,7 +113,7 @@ class Landscape:
         repeated = np.tril(near, -1).any(axis=1)
         return spots[~repeated], values[~repeated]
 
-    def _descend_from(self, starts: Array, points: Array, weights: Array) -> Array:
+    def _descend_from(self, starts: Array, points: Array, weights: Array, precision: float) -> Array:
         """BFGS within the region's box. All starts step together, to share their local solves."""
         lower, upper = self.region.lower, self.region.upper
         spots = starts.copy()
@@ -106,7 +122,7 @@ class Landscape:
         hessian = np.eye(len(lower)) * steepness[:, None, None] / FIRST_STEP
         for _ in range(MAX_DESCENT_STEPS):
             step = _bounded_step(spots[:, 1:], slope, hessian, lower, upper)
-            rows = np.flatnonzero(-np.vecdot(slope, step) > self.precision / 10)
+            rows = np.flatnonzero(-np.vecdot(slope, step) > precision / 5)
             if not len(rows):
                 break
             # A step that would leave the box ends on its face.
@@ -124,10 +140,10 @@ class Landscape:
 
     def _log_efficiency(self, spots: Array, points: Array, weights: Array) -> tuple[Array, Array]:
         """Its values and slopes. Where the design is useless there is nothing lower to look for."""
-        game = self.game(spots)
+        game = self.game(spots, Search.GLANCE)
         fits = game.contests[0].fit(points, weights, None, Search.GLANCE)[0]
         values, slopes = np.log(fits["loss"] * game.contests[0].weight), []
-        for spot, fit, best in zip(spots, fits, self.optima(spots), strict=True):
+        for spot, fit, best in zip(spots, fits, self.optima(spots, Search.GLANCE), strict=True):
             (part,), design = best.certificate.deviations, best.position
             ours = self._slopes(spot, fit[None], points, weights)[0] / fit["loss"]
             theirs = part.mass @ self._slopes(spot, part.fits, design.points, design.weights)
@@ -150,7 +166,7 @@ def _bounded_step(at: Array, slope: Array, hessian: Array, lower: Array, upper: 
     for _ in lower:
         free &= np.where(step < 0, at > lower, at < upper)
         reduced = np.where(free[:, None] & free[..., None], hessian, np.eye(len(lower)))
-        step = -np.linalg.solve(reduced, (slope * free)[..., None])[..., 0]
+        step = -np.vecdot(np.linalg.pinv(reduced), (slope * free)[:, None]) * free
     return step
 
 
@@ -190,15 +206,18 @@ def solve_maximin(
         else:
             if not len(suspects):
                 suspects = spots[solution.certificate.shares.any(axis=0)]
-            suspects, values = landscape.descend(*design, suspects, Search.GLANCE)
+            # Far from the answer, a rough idea of the worst cases is enough.
+            precision = max(landscape.precision, min(gaps[-1:] or [tol]) / 100)
+            suspects, values = landscape.descend(*design, suspects, Search.GLANCE, precision)
             gaps.append(1 - values[0] / solution.upper_bound)
             patience = PATIENCE if gaps[-1] < tol else 3 * PATIENCE
             stalled = len(gaps) > patience and min(gaps) > GOOD_SHRINK * min(gaps[:-patience])
+            stalled |= landscape.exhausted
             below = values < solution.value * (1 - landscape.precision)
             if stalled or not len(_unknown(suspects[below], spots)) or not rounds_left:
                 believed = values[0]
                 suspects, values = landscape.worst(*design, suspects, tried)
-                if values[0] >= min(believed * (1 - tol / 10), solution.upper_bound * (1 - tol / 2)):
+                if landscape.exhausted or values[0] >= min(believed * (1 - tol / 5), solution.upper_bound * (1 - tol / 2)):
                     break
                 gaps = []
             news = suspects[values < solution.value]

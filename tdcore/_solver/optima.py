@@ -29,7 +29,7 @@ MAX_FITS = 4
 WIDE_GAP, CAUTIOUS_LENGTH = 0.2, 0.75
 
 
-def local_optima(contest: Contest, tol: float, progress: Progress = SILENT) -> list[Solution]:
+def local_optima(contest: Contest, tol: float, progress: Progress = SILENT, check: Search = Search.AUDIT) -> list[Solution]:
     """One for each of the contest's cases."""
     count = len(contest.weight)
     # Ranks make neighbours comparable, whatever the units and however skewed the prior.
@@ -40,23 +40,20 @@ def local_optima(contest: Contest, tol: float, progress: Progress = SILENT) -> l
         progress.say(f"{done} of {count} local optima found")
         wave = order[done : done + min(WAVE_GROWTH * done, MAX_WAVE)]
         nearest = KDTree(ranks[order[:done]]).query(ranks[wave])[1]
-        solved += optima_near(contest.at(contest.theta[:, wave]), [solved[i] for i in nearest], tol)
+        solved += optima_near(contest.at(contest.theta[:, wave]), [solved[i] for i in nearest], tol, check)
     return [solved[i] for i in np.argsort(order)]
 
 
-def optima_near(contest: Contest, neighbours: Sequence[Solution], tol: float) -> list[Solution]:
+def optima_near(contest: Contest, neighbours: Sequence[Solution], tol: float, check: Search) -> list[Solution]:
+    """With a lesser `check` than an audit, the answers are only estimates, to guide a search."""
+    positions = [neighbour.position for neighbour in neighbours]
     solutions, left = list(neighbours), np.arange(len(neighbours))
     for _ in range(MAX_AUDITS):
-        batch = _Batch(contest.at(contest.theta[:, left]), [solutions[i].position for i in left])
-        batch.measure(Search.GLANCE)
-        for _ in range(MAX_STEPS):
-            if not (unfinished := batch.short_of(polishing_target(tol, contest.scan is None))).any():
-                break
-            batch.step(unfinished)
-            batch.measure(Search.FOLLOW)
-        batch.measure(Search.AUDIT)
+        part = contest.at(contest.theta[:, left])
+        batch = _Batch(part, _newton(part, [positions[i] for i in left], tol), check)
         for row, i in enumerate(left):
             solutions[i] = batch.solution(row)
+            positions[i] = solutions[i].position
         if not len(left := left[batch.short_of(tol)]):
             break
     for i in left:
@@ -68,40 +65,55 @@ def optima_near(contest: Contest, neighbours: Sequence[Solution], tol: float) ->
 COUNT = [0, 0]  # DEBUG
 
 
+def _newton(contest: Contest, starts: list[Position], tol: float) -> list[Position]:
+    """Step each design until its own fits say that it is optimal."""
+    positions, left = starts.copy(), np.arange(len(starts))
+    batch, target = _Batch(contest, starts, Search.FOLLOW), polishing_target(tol, contest.scan is None)
+    for steps_left in range(MAX_STEPS, -1, -1):
+        going = batch.short_of(target) & (steps_left > 0)
+        for row in np.flatnonzero(~going):
+            positions[left[row]] = batch.solution(row).position
+        if not len(left := left[going]):
+            break
+        batch.step(going)
+    return positions
+
+
 class _Batch:
     """A design for each case, and a mixture of `fits` (fits, cases). Spare slots have weight 0."""
 
-    def __init__(self, contest: Contest, starts: Sequence[Position]) -> None:
+    def __init__(self, contest: Contest, starts: Sequence[Position], search: Search) -> None:
         self.contest, self.space = contest, contest.truth.space
         self.points = _padded([start.points for start in starts])
         self.weights = _padded([start.weights for start in starts], 0)
-        self.fits = _padded([start.mixture.cuts.fits[0][:, 0] for start in starts]).T
-        self.shares = _padded([start.mixture.shares[:, 0] for start in starts], 0).T
+        fits = _padded([start.mixture.cuts.fits[0][:, 0] for start in starts])
+        self._measure(fits.T, _padded([start.mixture.shares[:, 0] for start in starts], 0).T, search)
 
-    def measure(self, search: Search) -> None:
+    def _measure(self, known: Array, shares: Array, search: Search) -> None:
         """Fit the designs and climb their sensitivities, which gives the two bounds."""
-        contest, thorough, followed = self.contest, search == Search.AUDIT, len(self.fits)
-        fits = contest.fit(self.points, self.weights, self.fits, search)
-        self.value = least_loss(fits[followed])
+        fits = self.contest.fit(self.points, self.weights, known, search)
+        self.value, cases = least_loss(fits[len(known)]), np.arange(fits.shape[1])
         # The followed fits that have a share come first, and the best ones after them.
-        shares = np.vstack([self.shares, np.zeros((len(fits) - followed, fits.shape[1]))])
-        active = np.argsort(-self.shares, axis=0)[: min((shares > 0).sum(axis=0).max(), MAX_FITS)]
-        ranked = np.arange(followed, min(len(fits), followed + MAX_FITS))[:, None]
-        keep = np.vstack([active, ranked.repeat(fits.shape[1], axis=1)]), np.arange(fits.shape[1])
-        self.fits, self.shares, self._active = fits[keep], shares[keep] / shares[keep].sum(axis=0), len(active)
+        self._active = min(np.count_nonzero(shares, axis=0).max(), MAX_FITS)
+        active = np.argsort(-shares, axis=0)[: self._active], cases
+        best = fits[len(known) : len(known) + MAX_FITS]
+        self.fits = np.vstack([fits[active], best])
+        self.shares = np.vstack([shares[active] / shares[active].sum(axis=0), np.zeros(best.shape)])
 
+        thorough = search == Search.AUDIT
         self.noise = (self.shares * self.fits["noise"]).sum(axis=0) / CAUTION
-        grid, cases = self.space.search_grid(thorough).points, np.arange(len(self.value))
+        grid = self.space.search_grid(thorough).points
         on_grid = np.vstack([self._sensitivity(cases[c], grid) for c in batches(len(cases), len(grid))])
         self.peaks = find_peaks(self._sensitivity, self.space, on_grid, self.points, self.noise, thorough)
         self.bound = self.peaks[1].max(axis=1) + self.noise
 
     def short_of(self, tol: float) -> Array:
-        enough = attainable(tol, (1 + CAUTION) * self.noise / self.bound)
+        enough = attainable(tol, self.noise / self.bound, Game.summed(self.contest))
         return ~((1 - self.value / self.bound <= enough) & (self.bound > self.contest.floor))
 
-    def step(self, unfinished: Array) -> None:
-        rows = np.flatnonzero(unfinished)
+    def step(self, going: Array) -> None:
+        """One Newton step for the cases that are still `going`. The others leave the batch."""
+        rows = np.flatnonzero(going)
         contest, n = self.contest.at(self.contest.theta[:, rows]), self.weights.shape[1]
         fits, shares = self.fits[:, rows], self.shares[:, rows].T
 
@@ -110,22 +122,20 @@ class _Batch:
             active, case = fits[: self._active].T.ravel(), np.arange(len(rows)).repeat(self._active)
             roots = np.sqrt(shares[:, : self._active]).reshape(-1, 1, 1)
             couplings = roots * contest.couplings(points, weights, active, case)
-            return contest.squares(fits, points).swapaxes(0, 1), couplings.reshape(len(rows), -1, points.shape[1])
+            return contest.squares(fits, points, CAUTION).swapaxes(0, 1), couplings.reshape(len(rows), -1, points.shape[1])
 
         peaks = self.peaks[0][rows], self.peaks[1][rows]
         step = newton_step(self.space, self.points[rows], self.weights[rows], peaks, shares, self.noise[rows], expand)
         dropping = ((step.target < step.weights / 4).any(axis=1)) & (self.value < (1 - WIDE_GAP) * self.bound)[rows]
         moved = step.designs(np.where(dropping, CAUTIOUS_LENGTH, 1), self.space)
-        points, weights = list(self.points), list(self.weights)
-        for row, new_points, new_weights in zip(rows, *moved, strict=True):
-            points[row], weights[row] = new_points, new_weights
-        self.points = _padded([x[w > 0] for x, w in zip(points, weights, strict=True)])
-        self.weights, self.shares[:, rows] = _padded([w[w > 0] for w in weights], 0), step.shares.T
+        self.points = _padded([x[w > 0] for x, w in zip(*moved, strict=True)])
+        self.contest, self.weights = contest, _padded([w[w > 0] for w in moved[1]], 0)
+        self._measure(fits, step.shares.T, Search.FOLLOW)
         COUNT[0] += len(rows)  # DEBUG
 
     def solution(self, row: int) -> Solution:
         game, used = Game.summed(self.contest.at(self.contest.theta[:, [row]])), self.weights[row] > 0
-        mixture = Mixture(game, Cuts([self.fits[:, [row]]]), self.shares[:, [row]]).pooled(0)
+        mixture = Mixture(game, Cuts([self.fits[:, [row]]]), self.shares[:, [row]]).pooled(self._active)
         position = Position(self.points[row, used], self.weights[row, used], mixture, self.value[[row]])
         return Solution(position, mixture, min(self.value[row], self.bound[row]), self.bound[row])
 

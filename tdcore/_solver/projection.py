@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array
 
 # A fit is charged this many times what its rounding error can do to the loss.
-CAUTION = 3
+CAUTION = 2
 # A column adds nothing to those before it if this share of it, or less, is new.
 COLLINEAR = 1e-13
 # A smaller column has lost digits to underflow, and its coefficient could overflow.

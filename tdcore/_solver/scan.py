@@ -16,11 +16,12 @@ class Effort(NamedTuple):
 
     turn: tuple[float, ...]  # how far the curve may turn between neighbouring nodes, in radians
     nodes: tuple[int, ...]  # the most nodes, unless the curve would turn by more than WIDEST_TURN
-    dips: tuple[int, ...]  # the most descents for each truth
+    dips: tuple[int, ...]  # the most descents from dips, for each truth
+    strays: tuple[int, ...]  # and from anywhere, for valleys that slip between the nodes
 
 
-QUICK = Effort((0.05, 0.25, 0.25, 0.25), (2000, 4000, 3000, 4000), (6, 6, 8, 10))
-THOROUGH = Effort((0.01, 0.08, 0.08, 0.08), (20_000, 40_000, 30_000, 40_000), (100, 80, 120, 160))
+QUICK = Effort((0.05, 0.25, 0.25, 0.25), (2000, 4000, 3000, 4000), (6, 6, 8, 10), (0, 0, 0, 0))
+THOROUGH = Effort((0.01, 0.08, 0.08, 0.08), (20_000, 40_000, 30_000, 40_000), (100, 80, 100, 120), (0, 0, 100, 200))
 
 # A grid that lets the curve turn further than this can step over a dip.
 WIDEST_TURN = 0.5
@@ -34,6 +35,10 @@ RESOLVED_TURN = 0.3
 MAX_SPLITS = 5
 # A turn below this is the tail of a limit, which the descent follows without nodes.
 FLAT = 1e-4
+# This share of the nodes is spread evenly, so that flats between features get some.
+EVEN_SHARE = 0.25
+# A descent cannot start where it is lost in noise, so nodes are charged this much more for it.
+SHYNESS = 1e5
 
 
 class Scan:
@@ -52,24 +57,24 @@ class Scan:
         coarse: "Scan | None" = None,
     ) -> None:
         self._rival, size = rival, len(rival.searched)
-        self._most_dips = effort.dips[size - 1]
+        self._most_dips, self._strays = effort.dips[size - 1], effort.strays[size - 1]
         chart = rival.chart
         self._rungs: list[Array] = [*coarse._rungs] if coarse else [*map(chart.ladder, range(size))]
         self.axes: list[Array] = [*coarse.axes] if coarse else [*map(chart.guesses, range(size))]
-        distances, typical = [np.zeros(0)] * size, np.zeros(size)
+        rulers, typical = [(np.zeros(0), np.zeros(0))] * size, np.zeros(size)
         # Each axis is measured at typical values of the others, so first guesses need two passes.
         for i in list(range(size)) * (1 if coarse or size == 1 else 2):
             turns = self._resolve(i, points, weights, truth)
-            distances[i], typical[i] = _distance(turns), turns.sum(axis=1).mean()
-            self.axes[i] = _even(distances[i], self._rungs[i], 4 * LINES)
+            rulers[i], typical[i] = _distance(turns, self._rungs[i], size > 2), turns.sum(axis=1).mean()
+            self.axes[i] = _even(*rulers[i], 4 * LINES)
 
-        counts = np.maximum([d[-1] for d in distances], 1) / effort.turn[size - 1]
+        counts = np.maximum([distance[-1] for _, distance in rulers], 1) / effort.turn[size - 1]
         counts = np.maximum(counts, 10 * len(points) * (size == 1))  # a kink for each point
         counts *= min(1, effort.nodes[size - 1] / counts.prod()) ** (1 / size)
         counts = np.ceil(np.maximum(counts, np.maximum(typical / WIDEST_TURN, 6))).astype(int)
         if counts.prod(dtype=float) > MAX_NODES:
             self._refuse(int(typical.argmax()))
-        self.axes = list(map(_even, distances, self._rungs, counts))
+        self.axes = [_even(*ruler, count) for ruler, count in zip(rulers, counts, strict=True)]
         self._nodes, self._neighbours = lattice(self.axes)
 
     def cells(self, places: Array) -> Array:
@@ -94,7 +99,17 @@ class Scan:
             keep = np.arange(len(case)) - np.searchsorted(case, case) < self._most_dips
             cases.append(case[keep] + rows.start)
             starts.append(nodes[node[keep]])
-        return np.concatenate(cases), np.concatenate(starts)
+        if self._strays:
+            cases.append(np.arange(len(truths)).repeat(self._strays))
+            starts.append(np.tile(self._scattered(self._strays), (len(truths), 1)))
+        case = np.concatenate(cases)
+        order = case.argsort(kind="stable")
+        return case[order], np.concatenate(starts)[order]
+
+    def _scattered(self, count: int) -> Array:
+        """Nodes spread well over the grid, though in no pattern that lines up with it."""
+        shares = np.arange(1, count + 1)[:, None] * np.sqrt([2, 3, 5, 7]) % 1
+        return np.transpose([a[(shares[:, j] * len(a)).astype(int)] for j, a in enumerate(self.axes)])
 
     def _losses(self, points: Array, weights: Array, truths: Array, nodes: Array) -> Iterator[tuple[slice, Array]]:
         """The loss at every node, for a few truths at a time."""
@@ -104,12 +119,12 @@ class Scan:
             for rows in batches(len(truths), len(nodes) * len(points)):
                 truth = truths[rows, None]
                 parts = [rival.project_with_noise(points, weights, truth, nodes[None, c]) for c in chunks]
-                loss = np.concatenate([fit.loss + fit.noise(error) for fit, error in parts], axis=1)
+                loss = np.concatenate([fit.loss + SHYNESS * fit.noise(error) for fit, error in parts], axis=1)
                 yield rows, np.fmin(loss, np.inf)
             return
         # The basis does not depend on the truth, so all the others follow from the first.
         parts = [rival.project_with_noise(points, weights, truths[0], nodes[c]) for c in chunks]
-        first = np.concatenate([fit.loss + fit.noise(error) for fit, error in parts])
+        first = np.concatenate([fit.loss + SHYNESS * fit.noise(error) for fit, error in parts])
         residual = np.concatenate([fit.residual for fit, _ in parts])
         basis = np.concatenate([fit.basis for fit, _ in parts], axis=1)
         for rows in batches(len(truths), len(nodes)):
@@ -122,9 +137,7 @@ class Scan:
 
     def _resolve(self, i: int, points: Array, weights: Array, truth: Array) -> Array:
         """Refine the rungs of axis i; return the turn (lines, intervals) between them."""
-        size = len(self.axes)
-        spots = np.arange(1, LINES + 1 if size > 1 else 2)[:, None] * np.sqrt([2, 3, 5, 7]) % 1
-        lines = np.transpose([a[(spots[:, j] * len(a)).astype(int)] for j, a in enumerate(self.axes)])
+        lines = self._scattered(LINES if len(self.axes) > 1 else 1)
 
         def shapes_at(rungs: Array) -> Array:
             places = np.repeat(lines[:, None], len(rungs), axis=1)
@@ -168,15 +181,18 @@ def _shapes(rival: Rival, points: Array, weights: Array, truth: Array, places: A
     return shapes * np.sqrt(weights)
 
 
-def _distance(turns: Array) -> Array:
-    """How far the curve has turned at each rung. Flats between features count for a little."""
-    strides = np.minimum((turns.max(axis=0) + turns.mean(axis=0)) / 2, RESOLVED_TURN)
-    active = np.flatnonzero(strides >= FLAT * strides.max())
-    inside = slice(active[0], active[-1] + 1)
-    strides[inside] += strides[inside].mean() / 8 + 1e-12
-    return np.r_[0, np.cumsum(strides)]
+def _distance(turns: Array, rungs: Array, few_nodes: bool) -> tuple[Array, Array]:
+    """The rungs between which the curve turns, and how far it has turned at each.
+
+    With `few_nodes` to spend, a sharp turn that only one line meets must not take them all.
+    """
+    sharpest = np.median(turns, axis=0) if few_nodes else turns.max(axis=0)
+    strides = np.minimum((sharpest + turns.mean(axis=0)) / 2, RESOLVED_TURN)
+    active = np.flatnonzero(turns.max(axis=0) >= FLAT * turns.max())
+    rungs, strides = rungs[active[0] : active[-1] + 2], strides[active[0] : active[-1] + 1]
+    evenly = (rungs - rungs[0]) / (rungs[-1] - rungs[0]) * max(EVEN_SHARE * strides.sum(), FLAT)
+    return rungs, np.concatenate([[0], np.cumsum(strides)]) + evenly
 
 
-def _even(distance: Array, rungs: Array, count: int) -> Array:
-    """Midpoints, so that no node lies out on a plateau, where a descent could not get started."""
-    return np.interp((np.arange(count) + 0.5) / count * distance[-1], distance, rungs)
+def _even(rungs: Array, distance: Array, count: int) -> Array:
+    return np.interp(np.linspace(0, distance[-1], count), distance, rungs)

@@ -114,5 +114,7 @@ def _aligned(certificate: Mixture, points: Array, weights: Array) -> tuple[Array
     for _ in range(6):
         here = imbalance(change)
         jacobian = np.transpose([imbalance(change + 1e-7 * e) - here for e in np.eye(len(change))])
+        if not np.isfinite(jacobian).all():
+            return points, weights
         change -= np.linalg.lstsq(jacobian / 1e-7, here, rcond=1e-6)[0]
     return design(change)
