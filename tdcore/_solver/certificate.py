@@ -33,8 +33,8 @@ def certify(mixture: Mixture, given: Array, thorough: bool = False) -> Certifica
     on_grid = _on_grid(mixture, space.search_grid(thorough).points)
     noise = np.array([mixture.noise])
     points, heights = find_peaks(sensitivity, space, on_grid[None], given[None], noise, thorough)
-    if thorough:
-        highest = points[heights >= heights.max() / 2]
+    if thorough and not mixture.game.is_linear:
+        highest = np.vstack([points[heights >= heights.max() / 2], space.spread])
         noise = np.fmax(noise, np.max(sum(part.rounding(highest) for part in mixture.deviations)))
     return Certificate(mixture, points[0], heights[0], noise[0])
 

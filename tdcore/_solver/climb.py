@@ -26,6 +26,8 @@ LENGTHS, SHORT_STEP = (1, 0.7, 0.3, 0.1), 1e-3
 # Points this close, as a share of the space's resolution, are one point.
 SAME_POINT = 1e-6
 TRACE = False
+MISSES=int(__import__('os').environ.get('MISSES',2))  # DEBUG
+BLEND=int(__import__('os').environ.get('BLEND',1))  # DEBUG
 COUNT = [0]
 
 
@@ -41,6 +43,7 @@ def climb(
     ledger = Ledger(first)
     ledger.enter(first)
     newton, target = True, polishing_target(tol, game.is_linear)
+    misses = 0
     for rounds_left in reversed(range(max_iter)):
         _newton_round(ledger) if newton else _cutting_plane_round(ledger)
         good_round = ledger.close_round()
@@ -54,7 +57,8 @@ def climb(
             if TRACE: print("audit", solution.gap, upset)  # DEBUG
             if solution.gap <= tol or not upset:
                 break
-        newton = good_round or not newton or ledger.within(tol)
+        misses = 0 if good_round or not newton else misses + 1
+        newton = misses < MISSES or ledger.within(tol)
     return replace(solution, out_of_rounds=not rounds_left)
 
 
@@ -70,7 +74,10 @@ def _cutting_plane_round(ledger: Ledger) -> None:
     if answer is None:
         return
     points, weights, reply, promised = answer
-    ledger.offer(reply.averaged(), points)
+    if ledger.offer(reply.averaged(), points) is not ledger.certificate and BLEND:
+        # At a singular design many replies are optimal on the bundle's points, and the programme's
+        # is an extreme one. A blend of two keeps more room between those points.
+        ledger.offer(reply.blended(ledger.certificate.mixture).averaged(), points)
     trial = game.play(points, weights, reply.with_idle(known), Search.GLANCE)
     ledger.enter(trial)
     best = ledger.best

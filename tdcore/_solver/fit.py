@@ -20,7 +20,7 @@ SIGNAL = 1e-5
 SAME_CURVE = 1e-3
 # A fit whose loss is within this factor of the best may soon overtake it, and is kept.
 RUNNER_UP = 1.5
-MAX_RUNNERS_UP = 60
+MAX_RUNNERS_UP = int(__import__('os').environ.get('RU',16))
 
 
 

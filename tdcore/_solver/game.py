@@ -115,7 +115,12 @@ class Deviation:
 
     def rounding(self, points: Array) -> Array:
         """How far rounding error can move this function."""
-        return (2 * self.mass * self.fits["error"]) @ np.abs(self.signed(points))
+        curve, total = self.contest.rival.curve, np.zeros(len(points))
+        for rows in batches(len(self.mass), len(points)):
+            fitted = self.fits["parameters"][rows].T
+            error = np.fmax(curve.rounding(points, fitted, curve(points, fitted)), 0)
+            total += self.mass[rows] @ (2 * error * np.abs(self.signed(points, rows)))
+        return total
 
     @cached_property
     def theta(self) -> Array:
@@ -171,6 +176,10 @@ class Mixture:
         """The cuts that have a share, and `others` that have none."""
         shares = np.vstack([self.shares, np.zeros((len(others), self.shares.shape[1]))])
         return Mixture(self.game, self.cuts + others, shares).pooled(len(self.cuts))
+
+    def blended(self, other: "Mixture") -> "Mixture":
+        shares = np.vstack([self.shares, other.shares]) / 2
+        return Mixture(self.game, self.cuts + other.cuts, shares).pooled(len(shares))
 
     def pooled(self, first_kept: int) -> "Mixture":
         """Equal cuts pool their shares. Before number `first_kept`, a cut with no share goes."""

@@ -68,6 +68,7 @@ def newton_step(
     spacing = np.fmin(np.fmax(10 * np.sqrt(noise), STEP), MAX_STEP)[..., None]
     frames = (spacing * unit).reshape(-1, 1, factors) * np.eye(factors)
     around = stencil(support.reshape(-1, factors), frames).reshape(count, -1, factors)
+    around = around.clip(space.lower, space.upper)
     points = np.concatenate([support, tops], axis=1)
     payments, couplings = expand(np.concatenate([points, around], axis=1))
     payments = np.minimum(payments / scale[..., None], WILD)
