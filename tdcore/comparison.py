@@ -100,7 +100,7 @@ def compound(
             factors /= [optimum.value for optimum in optima]
         weighted = [replace(c, weight=c.weight * f) for c, f in zip(contests, factors, strict=True)]
         game = Game(weighted, np.repeat(np.arange(len(sizes)) * maximin, sizes))
-        best = (climb(game, *settings, progress=line))
+        best = climb(game, *settings, progress=line)
     emphasis = best.certificate.shares.sum(axis=0)
     prior = Prior({"comparison": list(used)}, emphasis) if maximin else None
     return conclude(best.allowing_for(optima), tol, optima, prior)

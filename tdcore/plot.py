@@ -55,7 +55,14 @@ def design(design: Design, ax: Axes | None = None, **style: Any) -> Axes:
     return ax
 
 
-def _sensitivity(sensitivity: Callable[[Array], Array], design: Design, value: float, bound: float, space: Space, ax: Axes | None) -> Axes:
+def _sensitivity(
+    sensitivity: Callable[[Array], Array],
+    design: Design,
+    value: float,
+    bound: float,
+    space: Space,
+    ax: Axes | None,
+) -> Axes:
     """One factor: the curve. Two: a map. More: the highest value at each setting of x[0]."""
     ax = ax or plt.subplots()[1]
     support = design.points.reshape(-1, space.factors)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ._arrays import Array, whole_number
 from ._solver.climb import MAX_ITER, TOL, climb
-from ._solver.ledger import Solution
 from ._solver.curve import Curve
 from ._solver.fit import Contest, Search
 from ._solver.game import Game
@@ -63,7 +62,7 @@ class Problem:
         self._space = Space(space)
         self._rival = Rival(rival, self._space)
         self._truth: Curve | None = None
-        self._optima: dict[bytes, Solution] = {}
+        self._optima: dict[bytes, float] = {}
 
     def local(self, theta: Theta, *, tol: float = TOL, max_iter: int = MAX_ITER) -> Result:
         """The design that maximises T for one value `theta` of the truth's parameters.
@@ -96,9 +95,11 @@ class Problem:
             if standardized:
                 optima = local_optima(contest, min(tol, TOL) / 2, line)
                 contest = replace(contest, weight=prior.weights / [s.value for s in optima])
-            best = (climb(Game.summed(contest), tol / (1 + standardized), int(max_iter), progress=line))
+            best = climb(
+                Game.summed(contest), tol / (1 + standardized), int(max_iter), progress=line
+            )
         if not standardized and best.gap <= TOL:
-            self._optima[_key(contest)] = best
+            self._optima[_key(contest)] = best.value
         return conclude(best.allowing_for(optima), tol, optima)
 
     @np.errstate(all="ignore")
@@ -116,12 +117,13 @@ class Problem:
         set of values; or a finite list of dicts. An end of a range may be infinite.
         `tol` is 1e-3 for a nonlinear rival over ranges, and 1e-6 otherwise.
         """
-        spread, first = self._space.spread, []
+        spread, contest = self._space.spread, None
 
         def loss(theta: Array) -> float:
-            first.append(first[0] if first else self._cases(theta[:, None]))
-            game = Game.summed(first[0].at(theta[:, None]))
-            return (game.play(spread, np.ones(len(spread)), None, Search.GLANCE)).value
+            nonlocal contest
+            contest = contest or self._cases(theta[:, None])
+            game = Game.summed(contest.at(theta[:, None]))
+            return game.play(spread, np.ones(len(spread)), None, Search.GLANCE).value
 
         parsed = Region(region, self.true.parameters, loss)
         slow = bool(self._rival.searched and parsed.ranged)
@@ -130,7 +132,9 @@ class Problem:
         precision = tol / 10 if slow else max(tol**2, FINEST)
         with Progress(progress) as line:
             contest = self._cases(parsed.theta(parsed.scan))
-            landscape = Landscape(parsed, contest, precision, tol / 10 if slow else min(tol, TOL) / 2, line)
+            landscape = Landscape(
+                parsed, contest, precision, tol / 10 if slow else min(tol, TOL) / 2, line
+            )
             best, certified = solve_maximin(landscape, tol, int(max_iter), line)
         spots, masses = least_favourable(best, certified)
         prior = Prior(dict(zip(self.true.parameters, parsed.theta(spots), strict=True)), masses)
@@ -152,15 +156,18 @@ class Problem:
         contest = self._contest(theta)
         value, key = self._value(design, contest), _key(contest)
         if key not in self._optima:
-            self._optima[key] = (climb(Game.summed(contest)))
-        verdict(self._optima[key], TOL)
-        return value / self._optima[key].value
+            best = climb(Game.summed(contest))
+            if best.gap > TOL:
+                verdict(best, TOL)
+                return value / best.upper_bound
+            self._optima[key] = best.value
+        return value / self._optima[key]
 
     @np.errstate(all="ignore")
     def fit(self, design: Design, theta: Theta) -> dict[str, float]:
         """The parameters with which the rival comes closest to the truth on the design."""
         contest = self._contest(_single(theta))
-        fits = (contest.fit(*located(design, self._space), None, Search.AUDIT))
+        fits = contest.fit(*located(design, self._space), None, Search.AUDIT)
         return dict(zip(self.rival.parameters, fits["parameters"][0, 0].tolist(), strict=True))
 
     def _value(self, design: Design, contest: Contest) -> float:

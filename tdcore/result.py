@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, finite
-from ._solver.ledger import Solution
 from ._solver.diagnosis import explain
 from ._solver.fit import Search
 from ._solver.game import Mixture
+from ._solver.ledger import Solution
 from ._solver.space import Space
 from .design import Allocation, Design
 from .prior import Prior
@@ -65,9 +65,13 @@ class Result(Tabular):
         if others:
             raise ValueError("a compound design has several rivals: use Problem.fit for each")
         # Several cuts can hold the same fit of a case.
-        rows, index = np.unique(np.c_[part.case, part.fits["parameters"]], axis=0, return_inverse=True)
+        rows, index = np.unique(
+            np.c_[part.case, part.fits["parameters"]], axis=0, return_inverse=True
+        )
         names = part.contest.rival.curve.model.parameters
-        return Prior(dict(zip(names, rows.T[1:], strict=True)), np.bincount(index.ravel(), part.mass))
+        return Prior(
+            dict(zip(names, rows.T[1:], strict=True)), np.bincount(index.ravel(), part.mass)
+        )
 
     def criterion(self, design: Design) -> float:
         """The criterion that this solve maximised, at another design."""

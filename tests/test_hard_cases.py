@@ -16,24 +16,57 @@ LINE_MISSES = 1.118 * 1.223 ** (-1 / 0.223) * (1 - 1 / 1.223) / 2
 
 # The truth, the rival's family and bounds, the space, and the optimum.
 HARD = {
-    "many dips": (lambda x: exp(-0.1 * x) * cos(6 * x), "cosine", {"freq": (1, 11)}, (0, 7), 0.05240),
+    "many dips": (
+        lambda x: exp(-0.1 * x) * cos(6 * x),
+        "cosine",
+        {"freq": (1, 11)},
+        (0, 7),
+        0.05240,
+    ),
     "aliasing a line": (lambda x: 1.356 + 1.465 * x, "damped", DAMPED, (0, 1), 9.38e-4),
     "aliasing a sigmoid": (
-        lambda x: 1.549 - 0.845 * exp(-((4.379 * x) ** 2.198)), "damped", DAMPED, (0, 1), 6.367e-3),
+        lambda x: 1.549 - 0.845 * exp(-((4.379 * x) ** 2.198)),
+        "damped",
+        DAMPED,
+        (0, 1),
+        6.367e-3,
+    ),
     "a kink": (lambda x: exp(-0.4 * x), "cutoff", {"k": (0.001, 5)}, np.linspace(0, 10, 201), None),
     "merging rates": (
         lambda x: exp(-1.027 * x) * (0.875 * cos(12.304 * x) + 0.668 * sin(12.304 * x)),
-        "biexponential", {"p": (0.8, 400), "q": (0.05, 40)}, (0.05, 1), 0.3882),
+        "biexponential",
+        {"p": (0.8, 400), "q": (0.05, 40)},
+        (0.05, 1),
+        0.3882,
+    ),
     "merging enzymes": (
         lambda x: 1.18 / (1 + 14.193 * exp(-10.763 * x)) ** 1.878,
-        "two-enzymes", {"k": (0.001, 0.6), "m": (0.03, 20)}, (0, 1), 0.01803),
+        "two-enzymes",
+        {"k": (0.001, 0.6), "m": (0.03, 20)},
+        (0, 1),
+        0.01803,
+    ),
     "a fit at infinity": (
         lambda x: 1.328 + 1.131 * x / (0.04 + x),
-        "richards", dict.fromkeys("brp", HALF_LINE), (0, 1), 4.002e-3),
+        "richards",
+        dict.fromkeys("brp", HALF_LINE),
+        (0, 1),
+        4.002e-3,
+    ),
     "a line in the limit": (
-        lambda x: 1.901 + 1.118 * x**1.223, "asymptotic", {"r": HALF_LINE}, (0, 1), LINE_MISSES**2),
+        lambda x: 1.901 + 1.118 * x**1.223,
+        "asymptotic",
+        {"r": HALF_LINE},
+        (0, 1),
+        LINE_MISSES**2,
+    ),
     "a logarithm in the limit": (
-        lambda x: 1.736 * exp(-2.428 * exp(-8.232 * x)), "power", {"p": HALF_LINE}, (0.05, 1), 0.02320),
+        lambda x: 1.736 * exp(-2.428 * exp(-8.232 * x)),
+        "power",
+        {"p": HALF_LINE},
+        (0.05, 1),
+        0.02320,
+    ),
 }
 
 

@@ -11,7 +11,11 @@ SPARES = 60
 # A list of settings up to this long goes into the programme whole.
 SHORT_LIST = 300
 # HiGHS's own tolerances, 1e-7, are too close to the default tol.
-HIGHS = {"presolve": False, "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+HIGHS = {
+    "presolve": False,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
 
 
 class Bundle:

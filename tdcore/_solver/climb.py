@@ -23,12 +23,10 @@ SHORTEST, LONGEST = 1e-4, 0.5
 # Far from the optimum Newton's step misleads, and is shortened until it gains. One that promises
 # less than this share is not: if it fails, its cuts show the next one why.
 LENGTHS, SHORT_STEP = (1, 0.7, 0.3, 0.1), 1e-3
+# Newton's step gives way to the linear programme after this many poor rounds in a row.
+MISSES = 2
 # Points this close, as a share of the space's resolution, are one point.
 SAME_POINT = 1e-6
-TRACE = False
-MISSES=int(__import__('os').environ.get('MISSES',2))  # DEBUG
-BLEND=int(__import__('os').environ.get('BLEND',1))  # DEBUG
-COUNT = [0]
 
 
 def climb(
@@ -48,18 +46,15 @@ def climb(
         _newton_round(ledger) if newton else _cutting_plane_round(ledger)
         good_round = ledger.close_round()
         progress.gap(ledger.gap)
-        COUNT[0] += 1  # DEBUG
-        if TRACE: print("N" if newton else "L", f"{ledger.gap:.2e} trial {ledger.latest.value:.8g} best {ledger.best.value:.8g} bound {ledger.certificate.bound:.8g} n={len(ledger.latest.points)} k={len(ledger.latest.mixture.cuts)} K={len(ledger.bundle.cuts)} P={len(ledger.bundle.points)} noise={ledger.certificate.mixture.noise/ledger.certificate.bound:.0e}")  # DEBUG
 
         met = ledger.gap <= target or (newton and not good_round and ledger.within(tol))
         if met or ledger.stalled or not rounds_left:
             solution, upset = ledger.audit(tol)
-            if TRACE: print("audit", solution.gap, upset)  # DEBUG
             if solution.gap <= tol or not upset:
                 break
         misses = 0 if good_round or not newton else misses + 1
         newton = misses < MISSES or ledger.within(tol)
-    return replace(solution, out_of_rounds=not rounds_left)
+    return replace(solution, limit="" if rounds_left else "rounds")
 
 
 def polishing_target(tol: float, linear: bool) -> float:
@@ -74,7 +69,7 @@ def _cutting_plane_round(ledger: Ledger) -> None:
     if answer is None:
         return
     points, weights, reply, promised = answer
-    if ledger.offer(reply.averaged(), points) is not ledger.certificate and BLEND:
+    if ledger.offer(reply.averaged(), points) is not ledger.certificate:
         # At a singular design many replies are optimal on the bundle's points, and the programme's
         # is an extreme one. A blend of two keeps more room between those points.
         ledger.offer(reply.blended(ledger.certificate.mixture).averaged(), points)
@@ -83,11 +78,13 @@ def _cutting_plane_round(ledger: Ledger) -> None:
     best = ledger.best
     if best is not trial:
         # Flat cuts overshoot. The parabola through the values that we know says by how much.
-        share = np.clip(np.divide(promised - best.value, promised - trial.value) / 2, SHORTEST, LONGEST)
+        share = np.clip(
+            np.divide(promised - best.value, promised - trial.value) / 2, SHORTEST, LONGEST
+        )
         mass = np.concatenate([share * weights, (1 - share) * best.weights])
         design = pool(np.vstack([points, best.points])[mass > 0], mass[mass > 0], 0)
         reply = reply.with_idle(known + trial.mixture.cuts)
-        ledger.enter((game.play(*design, reply, Search.FOLLOW)))
+        ledger.enter(game.play(*design, reply, Search.FOLLOW))
 
 
 def _newton_round(ledger: Ledger) -> None:
@@ -98,19 +95,31 @@ def _newton_round(ledger: Ledger) -> None:
     shares[: len(own.cuts)] = own.shares
 
     def expand(points: Array) -> tuple[Array, Array]:
-        return game.payments(cuts, points[0]).reshape(1, shares.size, -1), position.couplings(points[0])[None]
+        return game.payments(cuts, points[0]).reshape(1, shares.size, -1), position.couplings(
+            points[0]
+        )[None]
 
-    design, tops = (position.points[None], position.weights[None]), (peaks.points[None], peaks.heights[None])
-    step = newton_step(game.space, *design, tops, shares.reshape(1, -1), np.array([own.noise]), expand)
+    design, tops = (
+        (position.points[None], position.weights[None]),
+        (peaks.points[None], peaks.heights[None]),
+    )
+    step = newton_step(
+        game.space, *design, tops, shares.reshape(1, -1), np.array([own.noise]), expand
+    )
     reply = Mixture(game, cuts, step.shares.reshape(shares.shape)).with_idle(own.cuts)
     for length in LENGTHS:
         (points,), (weights,) = step.designs(length, game.space)
         points, weights = points[weights > 0], weights[weights > 0]
         design = merged(game.space, points, weights, SAME_POINT * game.space.resolution(points))
-        trial, promised = game.play(*design, reply, ledger.search), length * step.gain[0]
+        trial = game.play(*design, reply, ledger.search if length == 1 else Search.FOLLOW)
+        promised = length * step.gain[0]
         # The mixture is the judge, since a good step can break a tie that the next one mends.
-        if trial.mixture.loss >= position.value + promised / 10 or promised < SHORT_STEP * peaks.bound:
+        if (
+            trial.mixture.loss >= position.value + promised / 10
+            or promised < SHORT_STEP * peaks.bound
+        ):
             break
+        reply = reply.with_idle(own.cuts + trial.mixture.cuts)
     ledger.enter(trial)
 
 

@@ -52,7 +52,11 @@ class Curve:
         """`values` is (rows, points), from `parameters` of shape (parameters, rows)."""
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
-            self._refuse(points[(row, column)[3 - points.ndim :]], parameters[:, row], f"it gives {values[row, column]}")
+            self._refuse(
+                points[(row, column)[3 - points.ndim :]],
+                parameters[:, row],
+                f"it gives {values[row, column]}",
+            )
 
     def survey(self, parameters: Array) -> tuple[Array, Array]:
         """The size and the spread of each curve over the space, which must be finite."""

@@ -70,7 +70,12 @@ def differences(values: Array, size: int) -> tuple[Array, Array]:
 
 
 def minimise(
-    residuals: Residuals, starts: Array, cells: Array, signal: float, thorough: bool, groups: Array | None = None
+    residuals: Residuals,
+    starts: Array,
+    cells: Array,
+    signal: float,
+    thorough: bool,
+    groups: Array | None = None,
 ) -> Minima:
     """Descend from each start, until what is left to gain is lost in the noise.
 
@@ -88,7 +93,7 @@ def minimise(
     smooth = np.ones(count, dtype=bool)  # whether Newton's own step was the best last time
     for iteration in range(size * (THOROUGH_STEPS if thorough else STEPS)):
         found.frames[rows] = frames = arms[..., None] * axes * cells[:, None]
-        value, curvature, turn, along, bend, gain = _newton_step(
+        value, curvature, turn, along, gain = _newton_step(
             residuals(rows, stencil(places, frames), bool(noise.any())), arms, radius
         )
         axes = turn @ axes
@@ -107,8 +112,7 @@ def minimise(
         if settled.all():
             break
 
-        moves = LENGTHS[:, None] * along[:, None] + LENGTHS[:, None] ** 2 * bend[:, None]
-        nodes = places[:, None] + moves @ directions.mT
+        nodes = places[:, None] + LENGTHS[:, None] * np.vecdot(directions, along[:, None])[:, None]
         squares = np.square(residuals(rows, nodes, True))
         values = np.fmin(squares.sum(axis=2) * (1 + ROUNDING * (LENGTHS > 0)), np.inf)
         # A leap deep into the noise would leave no way back.
@@ -134,12 +138,14 @@ def minimise(
             break
         if not going.all():
             state = (rows, places, cells, axes, arms, radius, failures, noise, smooth)
-            rows, places, cells, axes, arms, radius, failures, noise, smooth = (a[going] for a in state)
+            rows, places, cells, axes, arms, radius, failures, noise, smooth = (
+                a[going] for a in state
+            )
     return found
 
 
 def _newton_step(residuals: Array, arms: Array, radius: Array) -> tuple[Array, ...]:
-    """The sum, its principal curvatures and axes, a step, the step's bend and its gain."""
+    """The sum, its principal curvatures and axes, the step along each axis, and its gain."""
     size, centre = arms.shape[1], residuals[:, 0]
     value = np.vecdot(centre, centre)
     first, second = differences(residuals, size)
@@ -150,23 +156,12 @@ def _newton_step(residuals: Array, arms: Array, radius: Array) -> tuple[Array, .
     first, second = first / arms[..., None], second / (arms[:, None] * arms[..., None])[..., None]
     slope, hessian = np.vecdot(first, centre[:, None]), first @ first.mT
     remainder = np.vecdot(second, centre[:, None, None])
-    if size > 1 and centre.shape[1] > 2:
-        # Gauss-Newton finds the floor of a valley more surely; Newton finishes faster.
-        far = np.square(slope) > hessian.diagonal(axis1=1, axis2=2) * value[:, None] / 20
-        remainder[far.any(axis=1)] = 0
     curvature, turn = principal_axes(hessian + remainder)
     slope = np.vecdot(turn, slope[:, None])
     pull = np.abs(slope) - np.minimum(curvature, 0) * radius / 2
     stiffness = np.maximum(curvature, (pull + ROUNDING * value[:, None] / radius) / radius)
     distance = np.fmax(pull / stiffness, 0)
-    along, bend = np.copysign(distance, -slope), np.zeros(slope.shape)
-    if size > 1:
-        # A straight step leaves a curved valley; this correction returns it to the floor.
-        step = np.vecdot(turn.mT, along[:, None])
-        drift = np.einsum("ri,rj,rijo->ro", step, step, second) / 2
-        bend = -np.vecdot(turn, np.vecdot(first, drift[:, None])[:, None]) / stiffness
-        bend = np.where(np.abs(bend) < radius / 2, bend, 0)
-    return value, curvature, turn, along, bend, np.vecdot(pull, distance)
+    return value, curvature, turn, np.copysign(distance, -slope), np.vecdot(pull, distance)
 
 
 def principal_axes(matrices: Array) -> tuple[Array, Array]:

@@ -20,8 +20,7 @@ SIGNAL = 1e-5
 SAME_CURVE = 1e-3
 # A fit whose loss is within this factor of the best may soon overtake it, and is kept.
 RUNNER_UP = 1.5
-MAX_RUNNERS_UP = int(__import__('os').environ.get('RU',16))
-
+MAX_RUNNERS_UP = 16
 
 
 class Search(IntEnum):
@@ -85,12 +84,16 @@ class Contest:
 
         case, starts = np.tile(np.arange(cases), followed), np.empty((0, len(rival.searched)))
         if known is not None:
-            starts = rival.chart.places(known["parameters"][..., rival.searched].reshape(len(case), -1))
+            starts = rival.chart.places(
+                known["parameters"][..., rival.searched].reshape(len(case), -1)
+            )
         cells = self.scan.cells(starts)
         if search != Search.FOLLOW:
             found = zip((case, starts, cells), *self._dips(self.scan, sample, search), strict=True)
             case, starts, cells = map(np.concatenate, found)
-        fits, residuals = _polish(rival, sample.rows(case), starts, cells, case, search == Search.AUDIT)
+        fits, residuals = _polish(
+            rival, sample.rows(case), starts, cells, case, search == Search.AUDIT
+        )
         if not np.bincount(case, fits["loss"] < np.inf, cases).all():
             if search == Search.AUDIT:
                 raise ValueError("the rival overflows on the design for all the values tried")
@@ -141,7 +144,9 @@ class _Sample(NamedTuple):
 
     def of_one(self, row: int) -> "_Sample":
         used = self.weights[row] > 0
-        return _Sample(self.points[row, used], self.weights[row, used], self.truths[row, used][None])
+        return _Sample(
+            self.points[row, used], self.weights[row, used], self.truths[row, used][None]
+        )
 
     def width(self, rival: Rival) -> int:
         """About how many numbers it takes to fit a row."""
@@ -186,7 +191,9 @@ def _fits_at(rival: Rival, sample: _Sample, nodes: Array) -> tuple[Array, Array]
 def _couplings(rival: Rival, sample: _Sample, fits: Array) -> Array:
     points, weights, truths = sample.rows(np.s_[:, None])
     size, places = len(rival.searched), fits["place"]
-    fit = rival.project(points, weights, truths, stencil(places, fits["frame"]) if size else places[:, None])
+    fit = rival.project(
+        points, weights, truths, stencil(places, fits["frame"]) if size else places[:, None]
+    )
     residual, directions = fit.residual[:, :1], fit.basis[:, :, 0].swapaxes(0, 1)
     if size:
         first, second = differences(fit.residual, size)

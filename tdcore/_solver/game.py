@@ -59,11 +59,13 @@ class Game:
         return not any(contest.rival.searched for contest in self.contests)
 
     def payments(self, cuts: Cuts, points: Array) -> Array:
-        """What each cut pays in each scenario for a run at each point: (cuts, scenarios, points)."""
+        """What each cut pays for a run at each point: an array (cuts, scenarios, points)."""
         parts = []
         for rows in batches(len(cuts), len(self.scenario) * len(points)):
             pairs = zip(self.contests, cuts.fits, strict=True)
-            parts.append(self._totals([c.squares(fits[rows], points, CAUTION) for c, fits in pairs]))
+            parts.append(
+                self._totals([c.squares(fits[rows], points, CAUTION) for c, fits in pairs])
+            )
         return np.concatenate(parts)
 
     def play(
@@ -73,8 +75,10 @@ class Game:
         followed, tables = len(known.cuts) if known else 0, []
         for i, contest in enumerate(self.contests):
             starts = known.cuts.fits[i] if known else None
-            tables.append((contest.fit(points, weights, starts, search)))
-        totals = self._totals([least_loss(table[followed])[None, :, None] for table in tables])[0, :, 0]
+            tables.append(contest.fit(points, weights, starts, search))
+        totals = self._totals([least_loss(table[followed])[None, :, None] for table in tables])[
+            0, :, 0
+        ]
         rows = np.arange(max(map(len, tables)))
         cuts = Cuts([table[np.where(rows < len(table), rows, followed)] for table in tables])
         shares = np.zeros((len(cuts), len(totals)))
@@ -134,6 +138,10 @@ class Mixture:
     game: Game
     cuts: Cuts
     shares: Array
+
+    @property
+    def used(self) -> Cuts:
+        return self.cuts[np.flatnonzero(self.shares.any(axis=1))]
 
     @cached_property
     def deviations(self) -> list[Deviation]:

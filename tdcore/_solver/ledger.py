@@ -33,7 +33,7 @@ class Solution:
     certificate: Mixture
     value: float
     upper_bound: float
-    out_of_rounds: bool = False
+    limit: str = ""  # what ran out, if anything: "rounds" or "worst cases"
 
     @property
     def gap(self) -> float:
@@ -68,7 +68,10 @@ class Ledger:
 
     def within(self, tol: float) -> bool:
         """Whether the gap is below `tol`, or as small as rounding error lets it be."""
-        return bool(self.gap <= attainable(tol, self.certificate.noise / self.certificate.bound, self.best.game))
+        return bool(
+            self.gap
+            <= attainable(tol, self.certificate.noise / self.certificate.bound, self.best.game)
+        )
 
     def enter(self, trial: Position) -> None:
         """Take in a design, its cuts, and the bound that they give."""
@@ -105,7 +108,7 @@ class Ledger:
         mixture, believed = self.certificate.mixture, max(self.gap, 0)
         tolerated = (1 + ROOM) / 2 * tol if believed < tol else believed / ROOM
         tidy = tidied(self.best, mixture, self.certificate.bound * (1 - tolerated))
-        known = tidy.mixture.with_idle(tidy.mixture.cuts + mixture.cuts[mixture.shares.any(axis=1)])
+        known = tidy.mixture.with_idle(tidy.mixture.cuts + mixture.used)
         position = tidy.game.play(tidy.points, tidy.weights, known, Search.AUDIT)
         # With the certificate's cuts tried on the design, and the design's points on the
         # certificate, the value can exceed the bound only by rounding.
@@ -143,4 +146,5 @@ def _best_of(new: Solution, old: Solution | None) -> Solution:
         position = old.position.undercut_by(new.position.mixture.cuts + new.certificate.cuts)
         if position.value > new.value:
             new = replace(new, position=position, value=position.value)
-    return replace(new, value=min(new.value, new.upper_bound))
+    # Any excess that is left is the models' own noise, and counts as a gap of that size.
+    return replace(new, value=min(new.value, 2 * new.upper_bound - new.value))

@@ -7,9 +7,9 @@ from scipy.spatial import KDTree
 
 from .._arrays import Array
 from .climb import TOL, climb
-from .ledger import GOOD_SHRINK, Solution
 from .fit import Contest, Search
-from .game import Game, Mixture, Position
+from .game import Game
+from .ledger import GOOD_SHRINK, Solution
 from .optima import local_optima, optima_near
 from .progress import SILENT, Progress
 from .region import Region
@@ -58,7 +58,9 @@ class Landscape:
             known = list(self._optima)
             nearest = [self._optima[known[i]] for i in KDTree(known).query(new)[1]]
             contest = self._contest.at(self.region.theta(np.array(new)))
-            self._optima.update(zip(new, optima_near(contest, nearest, self._tol, check), strict=True))
+            self._optima.update(
+                zip(new, optima_near(contest, nearest, self._tol, check), strict=True)
+            )
             self._checks.update(dict.fromkeys(new, check))
         return [self._optima[key] for key in keys]
 
@@ -72,7 +74,9 @@ class Landscape:
         totals = self.game(spots, search).play(points, weights, None, search).totals
         return totals * [1 - optimum.gap for optimum in self.optima(spots, search)]
 
-    def worst(self, points: Array, weights: Array, suspects: Array, tried: set[int]) -> tuple[Array, Array]:
+    def worst(
+        self, points: Array, weights: Array, suspects: Array, tried: set[int]
+    ) -> tuple[Array, Array]:
         """Audit a design on the whole region: its worst spots and efficiencies, lowest first.
 
         The nodes of the grid that were `tried` before have led to the `suspects` already.
@@ -113,7 +117,9 @@ class Landscape:
         repeated = np.tril(near, -1).any(axis=1)
         return spots[~repeated], values[~repeated]
 
-    def _descend_from(self, starts: Array, points: Array, weights: Array, precision: float) -> Array:
+    def _descend_from(
+        self, starts: Array, points: Array, weights: Array, precision: float
+    ) -> Array:
         """BFGS within the region's box. All starts step together, to share their local solves."""
         lower, upper = self.region.lower, self.region.upper
         spots = starts.copy()
@@ -157,7 +163,9 @@ class Landscape:
         shifts = DIFFERENCE * np.vstack([np.eye(size), -np.eye(size)])
         moved[:, 1:] = (moved[:, 1:] + shifts).clip(self.region.lower, self.region.upper)
         losses = self._contest.at(self.region.theta(moved)).squares(fits[:, None], points) @ weights
-        return (losses[:, :size] - losses[:, size:]) / (moved[:size] - moved[size:])[:, 1:].diagonal()
+        return (losses[:, :size] - losses[:, size:]) / (moved[:size] - moved[size:])[
+            :, 1:
+        ].diagonal()
 
 
 def _bounded_step(at: Array, slope: Array, hessian: Array, lower: Array, upper: Array) -> Array:
@@ -189,7 +197,8 @@ def solve_maximin(
     """
     scan, neighbours = landscape.region.scan, landscape.region.neighbours
     spots = scan[np.unique(np.linspace(0, len(scan) - 1, 9).astype(int))]
-    start, suspects, gaps = None, scan[:0], []
+    start, suspects = None, scan[:0]
+    gaps: list[float] = []
     tried: set[int] = set()
     for rounds_left in reversed(range(max_iter)):
         tolerance = min(tol, max(landscape.precision, TOL)) / 2
@@ -217,17 +226,21 @@ def solve_maximin(
             if stalled or not len(_unknown(suspects[below], spots)) or not rounds_left:
                 believed = values[0]
                 suspects, values = landscape.worst(*design, suspects, tried)
-                if landscape.exhausted or values[0] >= min(believed * (1 - tol / 5), solution.upper_bound * (1 - tol / 2)):
+                if landscape.exhausted or values[0] >= min(
+                    believed * (1 - tol / 5), solution.upper_bound * (1 - tol / 2)
+                ):
                     break
                 gaps = []
             news = suspects[values < solution.value]
         progress.gap(1 - values.min() / solution.upper_bound)
-        if __import__("os").environ.get("MM"): print(len(spots), len(landscape._optima), 1 - values.min() / solution.upper_bound, solution.gap, len(gaps))  # DEBUG
         spots = np.unique(np.vstack([spots, news]), axis=0)
     # The design was audited on the certificate's own spots too, so this cannot exceed the bound.
-    solution = solution.allowing_for(landscape.optima(certified[solution.certificate.shares.any(axis=0)]))
-    value, out_of_rounds = min(solution.value, values[0]), solution.out_of_rounds or not rounds_left
-    return replace(solution, value=value, out_of_rounds=out_of_rounds), certified
+    solution = solution.allowing_for(
+        landscape.optima(certified[solution.certificate.shares.any(axis=0)])
+    )
+    limit = "worst cases" if values[0] < solution.value * (1 - tol / 2) else solution.limit
+    value = min(solution.value, values[0])
+    return replace(solution, value=value, limit=limit if rounds_left else "rounds"), certified
 
 
 def least_favourable(solution: Solution, spots: Array) -> tuple[Array, Array]:

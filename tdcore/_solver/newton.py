@@ -76,7 +76,9 @@ def newton_step(
 
     # The first row of the table is the sensitivity, whose bending tells how far to slide.
     size, cuts = points.shape[1], slice(1, 1 + payments.shape[1])
-    first, second = differences(table[..., size:].mT.reshape(count * n, -1, table.shape[1]), factors)
+    first, second = differences(
+        table[..., size:].mT.reshape(count * n, -1, table.shape[1]), factors
+    )
     first = first.reshape(count, n * factors, -1) / spacing
     hessian = second[..., 0].reshape(count, n, factors, factors) / spacing[..., None] ** 2
     rise = heights[:, :n] / scale - table[:, 0, :n]
@@ -139,7 +141,9 @@ def _sliders(
     rank = weights.argsort().argsort()
     same_peak = (np.abs(tops[:, :, None] - tops[:, None]) <= SAME_PEAK * unit[:, None]).all(axis=3)
     outweighed = (same_peak & confirmed[:, None] & (rank[:, None] > rank[..., None])).any(axis=2)
-    return free & (confirmed & ~outweighed)[..., None], (confirmed | level.all(axis=2)) & (weights > 0)
+    return free & (confirmed & ~outweighed)[..., None], (confirmed | level.all(axis=2)) & (
+        weights > 0
+    )
 
 
 def _newcomers(space: Space, tops: Array, heights: Array, covered: Array, value: Array) -> Array:

@@ -29,7 +29,9 @@ MAX_FITS = 4
 WIDE_GAP, CAUTIOUS_LENGTH = 0.2, 0.75
 
 
-def local_optima(contest: Contest, tol: float, progress: Progress = SILENT, check: Search = Search.AUDIT) -> list[Solution]:
+def local_optima(
+    contest: Contest, tol: float, progress: Progress = SILENT, check: Search = Search.AUDIT
+) -> list[Solution]:
     """One for each of the contest's cases."""
     count = len(contest.weight)
     # Ranks make neighbours comparable, whatever the units and however skewed the prior.
@@ -40,11 +42,15 @@ def local_optima(contest: Contest, tol: float, progress: Progress = SILENT, chec
         progress.say(f"{done} of {count} local optima found")
         wave = order[done : done + min(WAVE_GROWTH * done, MAX_WAVE)]
         nearest = KDTree(ranks[order[:done]]).query(ranks[wave])[1]
-        solved += optima_near(contest.at(contest.theta[:, wave]), [solved[i] for i in nearest], tol, check)
+        solved += optima_near(
+            contest.at(contest.theta[:, wave]), [solved[i] for i in nearest], tol, check
+        )
     return [solved[i] for i in np.argsort(order)]
 
 
-def optima_near(contest: Contest, neighbours: Sequence[Solution], tol: float, check: Search) -> list[Solution]:
+def optima_near(
+    contest: Contest, neighbours: Sequence[Solution], tol: float, check: Search
+) -> list[Solution]:
     """With a lesser `check` than an audit, the answers are only estimates, to guide a search."""
     positions = [neighbour.position for neighbour in neighbours]
     solutions, left = list(neighbours), np.arange(len(neighbours))
@@ -57,21 +63,20 @@ def optima_near(contest: Contest, neighbours: Sequence[Solution], tol: float, ch
         if not len(left := left[batch.short_of(tol)]):
             break
     for i in left:
-        COUNT[1] += 1  # DEBUG
         solutions[i] = climb(solutions[i].position.game, tol)
     return solutions
-
-
-COUNT = [0, 0]  # DEBUG
 
 
 def _newton(contest: Contest, starts: list[Position], tol: float) -> list[Position]:
     """Step each design until its own fits say that it is optimal."""
     positions, left = starts.copy(), np.arange(len(starts))
-    batch, target = _Batch(contest, starts, Search.FOLLOW), polishing_target(tol, contest.scan is None)
+    batch, target = (
+        _Batch(contest, starts, Search.FOLLOW),
+        polishing_target(tol, contest.scan is None),
+    )
     for steps_left in range(MAX_STEPS, -1, -1):
         going = batch.short_of(target) & (steps_left > 0)
-        for row in np.flatnonzero(~going):
+        for row in np.flatnonzero(~going).tolist():
             positions[left[row]] = batch.solution(row).position
         if not len(left := left[going]):
             break
@@ -87,7 +92,9 @@ class _Batch:
         self.points = _padded([start.points for start in starts])
         self.weights = _padded([start.weights for start in starts], 0)
         fits = _padded([start.mixture.cuts.fits[0][:, 0] for start in starts])
-        self._measure(fits.T, _padded([start.mixture.shares[:, 0] for start in starts], 0).T, search)
+        self._measure(
+            fits.T, _padded([start.mixture.shares[:, 0] for start in starts], 0).T, search
+        )
 
     def _measure(self, known: Array, shares: Array, search: Search) -> None:
         """Fit the designs and climb their sensitivities, which gives the two bounds."""
@@ -103,8 +110,12 @@ class _Batch:
         thorough = search == Search.AUDIT
         self.noise = (self.shares * self.fits["noise"]).sum(axis=0) / CAUTION
         grid = self.space.search_grid(thorough).points
-        on_grid = np.vstack([self._sensitivity(cases[c], grid) for c in batches(len(cases), len(grid))])
-        self.peaks = find_peaks(self._sensitivity, self.space, on_grid, self.points, self.noise, thorough)
+        on_grid = np.vstack(
+            [self._sensitivity(cases[c], grid) for c in batches(len(cases), len(grid))]
+        )
+        self.peaks = find_peaks(
+            self._sensitivity, self.space, on_grid, self.points, self.noise, thorough
+        )
         self.bound = self.peaks[1].max(axis=1) + self.noise
 
     def short_of(self, tol: float) -> Array:
@@ -122,27 +133,47 @@ class _Batch:
             active, case = fits[: self._active].T.ravel(), np.arange(len(rows)).repeat(self._active)
             roots = np.sqrt(shares[:, : self._active]).reshape(-1, 1, 1)
             couplings = roots * contest.couplings(points, weights, active, case)
-            return contest.squares(fits, points, CAUTION).swapaxes(0, 1), couplings.reshape(len(rows), -1, points.shape[1])
+            return contest.squares(fits, points, CAUTION).swapaxes(0, 1), couplings.reshape(
+                len(rows), -1, points.shape[1]
+            )
 
         peaks = self.peaks[0][rows], self.peaks[1][rows]
-        step = newton_step(self.space, self.points[rows], self.weights[rows], peaks, shares, self.noise[rows], expand)
-        dropping = ((step.target < step.weights / 4).any(axis=1)) & (self.value < (1 - WIDE_GAP) * self.bound)[rows]
+        step = newton_step(
+            self.space,
+            self.points[rows],
+            self.weights[rows],
+            peaks,
+            shares,
+            self.noise[rows],
+            expand,
+        )
+        dropping = ((step.target < step.weights / 4).any(axis=1)) & (
+            self.value < (1 - WIDE_GAP) * self.bound
+        )[rows]
         moved = step.designs(np.where(dropping, CAUTIOUS_LENGTH, 1), self.space)
         self.points = _padded([x[w > 0] for x, w in zip(*moved, strict=True)])
         self.contest, self.weights = contest, _padded([w[w > 0] for w in moved[1]], 0)
         self._measure(fits, step.shares.T, Search.FOLLOW)
-        COUNT[0] += len(rows)  # DEBUG
 
     def solution(self, row: int) -> Solution:
-        game, used = Game.summed(self.contest.at(self.contest.theta[:, [row]])), self.weights[row] > 0
-        mixture = Mixture(game, Cuts([self.fits[:, [row]]]), self.shares[:, [row]]).pooled(self._active)
-        position = Position(self.points[row, used], self.weights[row, used], mixture, self.value[[row]])
+        game, used = (
+            Game.summed(self.contest.at(self.contest.theta[:, [row]])),
+            self.weights[row] > 0,
+        )
+        mixture = Mixture(game, Cuts([self.fits[:, [row]]]), self.shares[:, [row]]).pooled(
+            self._active
+        )
+        position = Position(
+            self.points[row, used], self.weights[row, used], mixture, self.value[[row]]
+        )
         return Solution(position, mixture, min(self.value[row], self.bound[row]), self.bound[row])
 
     def _sensitivity(self, cases: Array, points: Array) -> Array:
         contest, active = self.contest.at(self.contest.theta[:, cases]), slice(self._active)
         shares = self.shares[active, cases, None]
-        return np.where(shares > 0, shares * contest.squares(self.fits[active, cases], points), 0).sum(axis=0)
+        return np.where(
+            shares > 0, shares * contest.squares(self.fits[active, cases], points), 0
+        ).sum(axis=0)
 
 
 def _padded(arrays: Sequence[Array], fill: float | None = None) -> Array:

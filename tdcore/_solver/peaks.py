@@ -43,7 +43,9 @@ def find_peaks(
         heights = sensitivity(which[rows], space.from_unit(UNIT_BOX.fold(nodes)))[..., None]
         if not charged:
             return heights**-0.5
-        return np.concatenate([heights**-0.5, noise[which[rows], None, None] ** 0.5 / heights], axis=2)
+        return np.concatenate(
+            [heights**-0.5, noise[which[rows], None, None] ** 0.5 / heights], axis=2
+        )
 
     tried = starts[:, None]
     if space.continuous:

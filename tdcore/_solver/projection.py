@@ -28,7 +28,9 @@ class Projection(NamedTuple):
         return CAUTION * error * (2 * np.sqrt(self.loss) + error)
 
 
-def project(columns: Array, target: Array, weights: Array, bounds: Array | None = None) -> Projection:
+def project(
+    columns: Array, target: Array, weights: Array, bounds: Array | None = None
+) -> Projection:
     """Fit `target` (*batch, points) by `columns` (columns, *batch, points)."""
     count, points = len(columns), target.shape[-1]
     # One unit vector rides along with each column, and ends as minus its coefficient.

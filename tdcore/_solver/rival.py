@@ -39,7 +39,9 @@ class Rival:
         self.linear = self._find_linear(trials, bounded)
         self.searched = [i for i in range(len(bounds)) if i not in self.linear]
         self.names = [model.parameters[i] for i in self.searched]
-        self.chart = Chart(self._bounds[:, self.searched], space, not self.searched or self.curve.traceable)
+        self.chart = Chart(
+            self._bounds[:, self.searched], space, not self.searched or self.curve.traceable
+        )
         self._survey(trials[:, 0])
         size = len(self.searched)
         shapes = {"parameters": (len(bounds),), "place": (size,), "frame": (size, size)}
@@ -96,10 +98,13 @@ class Rival:
         for index, values in zip(self.searched, self.chart.samples(), strict=True):
             rows += [np.r_[typical[:index], value, typical[index + 1 :]] for value in values]
         parameters = np.transpose(rows)
-        finite = np.isfinite(self.curve(self.probes, parameters)).all(axis=1)
-        for row in np.flatnonzero(~finite) if self.searched else []:
-            finite[row] = not self.curve.overflows(parameters[:, row])
-        self.curve.survey(parameters[:, finite | (not self.searched)])
+        suspect = ~np.isfinite(self.curve(self.curve.space.grid, parameters).sum(axis=1))
+        harmless = [
+            row
+            for row in np.flatnonzero(suspect)
+            if self.searched and self.curve.overflows(parameters[:, row])
+        ]
+        self.curve.survey(np.delete(parameters, harmless, axis=1))
 
     def _find_linear(self, trials: Array, bounded: Array) -> list[int]:
         model = self.curve.model

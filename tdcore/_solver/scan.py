@@ -21,7 +21,12 @@ class Effort(NamedTuple):
 
 
 QUICK = Effort((0.05, 0.25, 0.25, 0.25), (2000, 4000, 3000, 4000), (6, 6, 8, 10), (0, 0, 0, 0))
-THOROUGH = Effort((0.01, 0.08, 0.08, 0.08), (20_000, 40_000, 30_000, 40_000), (100, 80, 100, 120), (0, 0, 100, 200))
+THOROUGH = Effort(
+    (0.01, 0.08, 0.08, 0.08),
+    (20_000, 40_000, 30_000, 40_000),
+    (100, 80, 100, 120),
+    (0, 0, 100, 200),
+)
 
 # A grid that lets the curve turn further than this can step over a dip.
 WIDEST_TURN = 0.5
@@ -65,7 +70,10 @@ class Scan:
         # Each axis is measured at typical values of the others, so first guesses need two passes.
         for i in list(range(size)) * (1 if coarse or size == 1 else 2):
             turns = self._resolve(i, points, weights, truth)
-            rulers[i], typical[i] = _distance(turns, self._rungs[i], size > 2), turns.sum(axis=1).mean()
+            rulers[i], typical[i] = (
+                _distance(turns, self._rungs[i], size > 2),
+                turns.sum(axis=1).mean(),
+            )
             self.axes[i] = _even(*rulers[i], 4 * LINES)
 
         counts = np.maximum([distance[-1] for _, distance in rulers], 1) / effort.turn[size - 1]
@@ -109,17 +117,25 @@ class Scan:
     def _scattered(self, count: int) -> Array:
         """Nodes spread well over the grid, though in no pattern that lines up with it."""
         shares = np.arange(1, count + 1)[:, None] * np.sqrt([2, 3, 5, 7]) % 1
-        return np.transpose([a[(shares[:, j] * len(a)).astype(int)] for j, a in enumerate(self.axes)])
+        return np.transpose(
+            [a[(shares[:, j] * len(a)).astype(int)] for j, a in enumerate(self.axes)]
+        )
 
-    def _losses(self, points: Array, weights: Array, truths: Array, nodes: Array) -> Iterator[tuple[slice, Array]]:
+    def _losses(
+        self, points: Array, weights: Array, truths: Array, nodes: Array
+    ) -> Iterator[tuple[slice, Array]]:
         """The loss at every node, for a few truths at a time."""
         rival = self._rival
         chunks = list(batches(len(nodes), len(points) * (len(rival.linear) + 1)))
         if len(truths) == 1 or rival.linear_bounds is not None:
             for rows in batches(len(truths), len(nodes) * len(points)):
                 truth = truths[rows, None]
-                parts = [rival.project_with_noise(points, weights, truth, nodes[None, c]) for c in chunks]
-                loss = np.concatenate([fit.loss + SHYNESS * fit.noise(error) for fit, error in parts], axis=1)
+                parts = [
+                    rival.project_with_noise(points, weights, truth, nodes[None, c]) for c in chunks
+                ]
+                loss = np.concatenate(
+                    [fit.loss + SHYNESS * fit.noise(error) for fit, error in parts], axis=1
+                )
                 yield rows, np.fmin(loss, np.inf)
             return
         # The basis does not depend on the truth, so all the others follow from the first.

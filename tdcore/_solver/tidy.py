@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import approx_fprime, nnls
 from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Array
@@ -18,6 +18,9 @@ DUSTS = (1e-3, 1e-5, 1e-7)
 WEAK = 1e-5
 # Beyond this many conditions, no design is likely to meet them with fewer points.
 MAX_CONDITIONS = 1000
+# A design that has lost this share by being simplified may only be out of line.
+COLLAPSE = 1e-3
+ALIGNING_STEPS = 6
 
 
 def tidied(position: Position, certificate: Mixture, enough: float) -> Position:
@@ -25,7 +28,7 @@ def tidied(position: Position, certificate: Mixture, enough: float) -> Position:
     game, thinned = position.game, (_thinned(position))
     for design in _simplifications(game.space, position.points, [thinned, position.weights]):
         tidy = game.play(*design, position.mixture, Search.FOLLOW)
-        if tidy.value < enough / 1.001 and game.is_linear and game.space.continuous:
+        if tidy.value < enough * (1 - COLLAPSE) and game.is_linear and game.space.continuous:
             tidy = game.play(*_aligned(certificate, *design), None, Search.FOLLOW)
         if tidy.value >= enough:
             return tidy
@@ -90,9 +93,10 @@ def _aligned(certificate: Mixture, points: Array, weights: Array) -> tuple[Array
 
     A singular design, such as three points in a line against a plane, is good only if it is exact.
     """
-    game, space = certificate.game, certificate.game.space
-    free = space.resolution(points) > 0
-    nowhere, even = np.empty((1, 0)), np.full(len(space.spread), 1 / len(space.spread))
+    space, deviations = certificate.game.space, certificate.averaged().deviations
+    free, spread = space.resolution(points) > 0, len(space.spread)
+    # The rival's terms are made orthonormal on an even design, which sees them all.
+    even, nowhere = np.r_[np.full(spread, 1 / spread), 0 * weights], np.empty((1, 0))
 
     def design(change: Array) -> tuple[Array, Array]:
         moved = points.copy()
@@ -103,18 +107,15 @@ def _aligned(certificate: Mixture, points: Array, weights: Array) -> tuple[Array
     def imbalance(change: Array) -> Array:
         moved, shares = design(change)
         nodes, parts = np.vstack([space.spread, moved]), []
-        for contest, gaps in zip(game.contests, certificate.deviations, strict=True):
-            mass = np.r_[even, 0 * shares]
-            basis = contest.rival.project(nodes, mass, 0 * mass, nowhere).basis[:, 0, len(even) :]
-            by_case = (gaps.case == np.unique(gaps.case)[:, None]) * gaps.mass
-            parts.append((by_case @ gaps.signed(moved) * shares) @ basis.T / (gaps(space.spread).max() ** 0.5))
+        for part in deviations:
+            terms = part.contest.rival.project(nodes, even, 0 * even, nowhere).basis[:, 0, spread:]
+            parts.append((part.signed(moved) * shares) @ terms.T * np.sqrt(part.mass)[:, None])
         return np.concatenate(parts, axis=None)
 
     change = np.zeros(len(weights) + free.sum())
-    for _ in range(6):
-        here = imbalance(change)
-        jacobian = np.transpose([imbalance(change + 1e-7 * e) - here for e in np.eye(len(change))])
+    for _ in range(ALIGNING_STEPS):
+        jacobian = approx_fprime(change, imbalance).reshape(-1, len(change))
         if not np.isfinite(jacobian).all():
             return points, weights
-        change -= np.linalg.lstsq(jacobian / 1e-7, here, rcond=1e-6)[0]
+        change -= np.linalg.lstsq(jacobian, imbalance(change), rcond=WEAK)[0]
     return design(change)
