@@ -97,7 +97,7 @@ def compound(
     with Progress(progress) as line:
         if scaled:
             optima = [(climb(Game.summed(c), *settings, progress=line)) for c in contests]
-            factors /= [optimum.value for optimum in optima]
+            factors /= [optimum.divisor for optimum in optima]
         weighted = [replace(c, weight=c.weight * f) for c, f in zip(contests, factors, strict=True)]
         game = Game(weighted, np.repeat(np.arange(len(sizes)) * maximin, sizes))
         best = climb(game, *settings, progress=line)

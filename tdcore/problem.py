@@ -11,7 +11,8 @@ from ._solver.climb import MAX_ITER, TOL, climb
 from ._solver.curve import Curve
 from ._solver.fit import Contest, Search
 from ._solver.game import Game
-from ._solver.maximin import Landscape, least_favourable, solve_maximin
+from ._solver.landscape import Landscape
+from ._solver.maximin import least_favourable, solve_maximin
 from ._solver.optima import local_optima
 from ._solver.progress import Progress
 from ._solver.region import Region
@@ -67,8 +68,9 @@ class Problem:
     def local(self, theta: Theta, *, tol: float = TOL, max_iter: int = MAX_ITER) -> Result:
         """The design that maximises T for one value `theta` of the truth's parameters.
 
-        A solve has converged if ``efficiency_bound >= 1 - tol``. After `max_iter` steps it warns
-        and returns the best design so far, with ``converged=False``.
+        A solve has converged if ``efficiency_bound >= 1 - tol``. If it cannot get there, or not in
+        `max_iter` rounds, it warns with the cause and returns the best design so far, with
+        ``converged=False``.
         """
         return self.bayes(_single(theta), tol=tol, max_iter=max_iter)
 
@@ -91,13 +93,13 @@ class Problem:
         if not isinstance(prior, Prior):
             raise TypeError("bayes needs a Prior: wrap the values in td.Prior(...)")
         contest, optima = self._contest(prior), []
+        # The local optima and the design that is measured against them share the tolerance.
+        own_tol = tol / 2 if standardized else tol
         with Progress(progress) as line:
             if standardized:
-                optima = local_optima(contest, min(tol, TOL) / 2, line)
-                contest = replace(contest, weight=prior.weights / [s.value for s in optima])
-            best = climb(
-                Game.summed(contest), tol / (1 + standardized), int(max_iter), progress=line
-            )
+                optima = local_optima(contest, min(own_tol, TOL / 2), line)
+                contest = replace(contest, weight=prior.weights / [s.divisor for s in optima])
+            best = climb(Game.summed(contest), own_tol, int(max_iter), progress=line)
         if not standardized and best.gap <= TOL:
             self._optima[_key(contest)] = best.value
         return conclude(best.allowing_for(optima), tol, optima)
@@ -130,11 +132,10 @@ class Problem:
         tol = (SLOW_TOL if slow else TOL) if tol is None else tol
         check_settings(tol, max_iter)
         precision = tol / 10 if slow else max(tol**2, FINEST)
+        local_tol = tol / 10 if slow else min(tol, TOL) / 2
         with Progress(progress) as line:
             contest = self._cases(parsed.theta(parsed.scan))
-            landscape = Landscape(
-                parsed, contest, precision, tol / 10 if slow else min(tol, TOL) / 2, line
-            )
+            landscape = Landscape(parsed, contest, precision, local_tol, line)
             best, certified = solve_maximin(landscape, tol, int(max_iter), line)
         spots, masses = least_favourable(best, certified)
         prior = Prior(dict(zip(self.true.parameters, parsed.theta(spots), strict=True)), masses)
@@ -172,7 +173,7 @@ class Problem:
 
     def _value(self, design: Design, contest: Contest) -> float:
         game = Game.summed(contest)
-        return (game.play(*located(design, self._space), None, Search.AUDIT)).value
+        return game.play(*located(design, self._space), None, Search.AUDIT).value
 
     def _contest(self, theta: Theta | Prior) -> Contest:
         prior = theta if isinstance(theta, Prior) else _single(theta)

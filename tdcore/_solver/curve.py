@@ -39,10 +39,7 @@ class Curve:
         """The rounding error in the curve's `values`, as far as its formula can be traced."""
         if not self.traceable:
             return np.zeros(values.shape)
-        try:
-            return rounding_error(self.model.function, _arguments(points, parameters), values)
-        except FloatingPointError:  # from a step that the tracing does not reach
-            return np.zeros(values.shape)
+        return rounding_error(self.model.function, _arguments(points, parameters), values)
 
     def describe(self, parameters: Parameters) -> str:
         pairs = zip(self.model.parameters, parameters, strict=True)

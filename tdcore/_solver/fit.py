@@ -12,14 +12,13 @@ from .._arrays import Array, batches
 from .curve import Curve
 from .descent import ROUNDING, differences, minimise, principal_axes, stencil
 from .rival import Rival
-from .scan import QUICK, THOROUGH, Scan
+from .scan import RUNNER_UP, Scan
 
 # The share by which a stencil's arm changes the loss: far above a model's noise, yet local.
 SIGNAL = 1e-5
 # Fits are the same curve if their residuals differ by less than this share.
 SAME_CURVE = 1e-3
-# A fit whose loss is within this factor of the best may soon overtake it, and is kept.
-RUNNER_UP = 1.5
+# Fits that are nearly as good as the best may soon overtake it, so this many are kept.
 MAX_RUNNERS_UP = 16
 
 
@@ -51,7 +50,7 @@ class Contest:
             return contest
         even = np.full(len(rival.probes), 1 / len(rival.probes))
         typical = np.median(contest.truths(rival.probes), axis=0)
-        return replace(contest, scan=Scan(rival, rival.probes, even, typical, QUICK))
+        return replace(contest, scan=Scan(rival, rival.probes, even, typical))
 
     def at(self, theta: Array) -> "Contest":
         """The same models in other cases, of weight 1 each."""
@@ -122,7 +121,7 @@ class Contest:
         for first, (points, weights, truths) in enumerate(designs):
             scan = coarse
             if search == Search.AUDIT:
-                scan = Scan(self.rival, points, weights, truths[len(truths) // 2], THOROUGH, coarse)
+                scan = Scan(self.rival, points, weights, truths[len(truths) // 2], coarse)
             case, places = scan.dips(points, weights, truths)
             yield first + case, places, scan.cells(places)
 

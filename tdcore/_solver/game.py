@@ -58,6 +58,11 @@ class Game:
         """Whether every rival is linear, so that a fit needs no search."""
         return not any(contest.rival.searched for contest in self.contests)
 
+    @property
+    def parameters(self) -> int:
+        """The most that a rival has. It can usually fit as many points exactly."""
+        return max(len(contest.rival.curve.model.parameters) for contest in self.contests)
+
     def payments(self, cuts: Cuts, points: Array) -> Array:
         """What each cut pays for a run at each point: an array (cuts, scenarios, points)."""
         parts = []

@@ -39,6 +39,19 @@ class Solution:
     def gap(self) -> float:
         return 1 - self.value / self.upper_bound
 
+    @property
+    def divisor(self) -> float:
+        """The value, for an efficiency to be divided by."""
+        if not self.value > 0:
+            raise ValueError(
+                "a local optimum is lost in the models' noise, so efficiencies have no meaning"
+            )
+        return self.value
+
+    def uncrossed(self) -> "Solution":
+        """A value above the bound shows noise in the models, and counts as a gap of that size."""
+        return replace(self, value=min(self.value, max(2 * self.upper_bound - self.value, 0)))
+
     def allowing_for(self, optima: "Sequence[Solution]") -> "Solution":
         """The criterion was divided by the values of these `optima`, which may be a little low."""
         return replace(self, value=self.value * (1 - max((s.gap for s in optima), default=0)))
@@ -55,6 +68,8 @@ class Ledger:
         self.search = Search.FOLLOW  # enough for as long as Newton's steps succeed
         self._proven: Solution | None = None
         self._history: list[tuple[float, float]] = []  # values and widths, by round
+        self.enter(start)
+        self.close_round()
 
     @property
     def gap(self) -> float:
@@ -68,10 +83,8 @@ class Ledger:
 
     def within(self, tol: float) -> bool:
         """Whether the gap is below `tol`, or as small as rounding error lets it be."""
-        return bool(
-            self.gap
-            <= attainable(tol, self.certificate.noise / self.certificate.bound, self.best.game)
-        )
+        noise = self.certificate.noise / self.certificate.bound
+        return bool(self.gap <= attainable(tol, noise, self.best.game))
 
     def enter(self, trial: Position) -> None:
         """Take in a design, its cuts, and the bound that they give."""
@@ -82,8 +95,6 @@ class Ledger:
             self.best = self.best.undercut_by(trial.mixture.cuts)
         if trial.value >= self.best.value * (1 - ROUNDING):
             self.best = trial
-        if not self._history:
-            self.close_round()
 
     def offer(self, mixture: Mixture, points: Array) -> Certificate:
         """Keep the peaks of a mixture's sensitivity, and the mixture if its bound is the best."""
@@ -146,5 +157,4 @@ def _best_of(new: Solution, old: Solution | None) -> Solution:
         position = old.position.undercut_by(new.position.mixture.cuts + new.certificate.cuts)
         if position.value > new.value:
             new = replace(new, position=position, value=position.value)
-    # Any excess that is left is the models' own noise, and counts as a gap of that size.
-    return replace(new, value=min(new.value, 2 * new.upper_bound - new.value))
+    return new.uncrossed()

@@ -26,6 +26,8 @@ MAX_NEW_POINTS = 60
 MAX_CUTS = 150
 # Every variable gets a tenth of the gap as curvature, which fades fast enough for Newton's speed.
 DAMPING, LEAST_DAMPING = 0.1, 1e-6
+# A promise of this share of the sensitivity is too much for the quadratic model to vouch for.
+RASH = 0.05
 
 
 class Step(NamedTuple):
@@ -37,6 +39,11 @@ class Step(NamedTuple):
     moments: Array
     shares: Array
     gain: Array
+    scale: Array  # the height of the sensitivity
+
+    def is_rash(self, parameters: int) -> Array:
+        """Whether it promises much by leaving so few points that the rival may fit them all."""
+        return (self.gain > RASH * self.scale) & ((self.target > 0).sum(axis=1) <= parameters)
 
     def designs(self, length: Array | float, space: Space) -> tuple[Array, Array]:
         """Points and weights, some of them 0, after this share of the step."""
@@ -91,7 +98,15 @@ def newton_step(
     room = np.minimum(np.stack([space.upper - support, support - space.lower]) / unit, MAX_SHIFT)
 
     start = np.hstack([weights, np.zeros(tops.shape[:2])])
-    step = Step(points, start, start.copy(), np.zeros(points.shape), shares.copy(), np.zeros(count))
+    step = Step(
+        points,
+        start,
+        start.copy(),
+        np.zeros(points.shape),
+        shares.copy(),
+        np.zeros(count),
+        scale[:, 0],
+    )
     for i in range(count):
         columns = table[i][:, variables[i]]
         used, (point, factor) = np.flatnonzero(variables[i, :size]), np.nonzero(sliding[i])

@@ -42,9 +42,8 @@ def local_optima(
         progress.say(f"{done} of {count} local optima found")
         wave = order[done : done + min(WAVE_GROWTH * done, MAX_WAVE)]
         nearest = KDTree(ranks[order[:done]]).query(ranks[wave])[1]
-        solved += optima_near(
-            contest.at(contest.theta[:, wave]), [solved[i] for i in nearest], tol, check
-        )
+        part = contest.at(contest.theta[:, wave])
+        solved += optima_near(part, [solved[i] for i in nearest], tol, check)
     return [solved[i] for i in np.argsort(order)]
 
 
@@ -70,10 +69,8 @@ def optima_near(
 def _newton(contest: Contest, starts: list[Position], tol: float) -> list[Position]:
     """Step each design until its own fits say that it is optimal."""
     positions, left = starts.copy(), np.arange(len(starts))
-    batch, target = (
-        _Batch(contest, starts, Search.FOLLOW),
-        polishing_target(tol, contest.scan is None),
-    )
+    batch = _Batch(contest, starts, Search.FOLLOW)
+    target = polishing_target(tol, Game.summed(contest))
     for steps_left in range(MAX_STEPS, -1, -1):
         going = batch.short_of(target) & (steps_left > 0)
         for row in np.flatnonzero(~going).tolist():
@@ -92,9 +89,8 @@ class _Batch:
         self.points = _padded([start.points for start in starts])
         self.weights = _padded([start.weights for start in starts], 0)
         fits = _padded([start.mixture.cuts.fits[0][:, 0] for start in starts])
-        self._measure(
-            fits.T, _padded([start.mixture.shares[:, 0] for start in starts], 0).T, search
-        )
+        shares = _padded([start.mixture.shares[:, 0] for start in starts], 0)
+        self._measure(fits.T, shares.T, search)
 
     def _measure(self, known: Array, shares: Array, search: Search) -> None:
         """Fit the designs and climb their sensitivities, which gives the two bounds."""
@@ -110,11 +106,9 @@ class _Batch:
         thorough = search == Search.AUDIT
         self.noise = (self.shares * self.fits["noise"]).sum(axis=0) / CAUTION
         grid = self.space.search_grid(thorough).points
-        on_grid = np.vstack(
-            [self._sensitivity(cases[c], grid) for c in batches(len(cases), len(grid))]
-        )
+        on_grid = np.vstack([self._heights(cases[c], grid) for c in batches(len(cases), len(grid))])
         self.peaks = find_peaks(
-            self._sensitivity, self.space, on_grid, self.points, self.noise, thorough
+            self._heights, self.space, on_grid, self.points, self.noise, thorough
         )
         self.bound = self.peaks[1].max(axis=1) + self.noise
 
@@ -133,47 +127,33 @@ class _Batch:
             active, case = fits[: self._active].T.ravel(), np.arange(len(rows)).repeat(self._active)
             roots = np.sqrt(shares[:, : self._active]).reshape(-1, 1, 1)
             couplings = roots * contest.couplings(points, weights, active, case)
-            return contest.squares(fits, points, CAUTION).swapaxes(0, 1), couplings.reshape(
-                len(rows), -1, points.shape[1]
-            )
+            payments = contest.squares(fits, points, CAUTION).swapaxes(0, 1)
+            return payments, couplings.reshape(len(rows), -1, points.shape[1])
 
         peaks = self.peaks[0][rows], self.peaks[1][rows]
-        step = newton_step(
-            self.space,
-            self.points[rows],
-            self.weights[rows],
-            peaks,
-            shares,
-            self.noise[rows],
-            expand,
-        )
-        dropping = ((step.target < step.weights / 4).any(axis=1)) & (
-            self.value < (1 - WIDE_GAP) * self.bound
-        )[rows]
-        moved = step.designs(np.where(dropping, CAUTIOUS_LENGTH, 1), self.space)
+        design = self.points[rows], self.weights[rows]
+        step = newton_step(self.space, *design, peaks, shares, self.noise[rows], expand)
+        wide = self.value[rows] < (1 - WIDE_GAP) * self.bound[rows]
+        dropping = (step.target < (1 - CAUTIOUS_LENGTH) * step.weights).any(axis=1)
+        moved = step.designs(np.where(wide & dropping, CAUTIOUS_LENGTH, 1), self.space)
         self.points = _padded([x[w > 0] for x, w in zip(*moved, strict=True)])
         self.contest, self.weights = contest, _padded([w[w > 0] for w in moved[1]], 0)
         self._measure(fits, step.shares.T, Search.FOLLOW)
 
     def solution(self, row: int) -> Solution:
-        game, used = (
-            Game.summed(self.contest.at(self.contest.theta[:, [row]])),
-            self.weights[row] > 0,
-        )
-        mixture = Mixture(game, Cuts([self.fits[:, [row]]]), self.shares[:, [row]]).pooled(
-            self._active
-        )
-        position = Position(
-            self.points[row, used], self.weights[row, used], mixture, self.value[[row]]
-        )
-        return Solution(position, mixture, min(self.value[row], self.bound[row]), self.bound[row])
+        game = Game.summed(self.contest.at(self.contest.theta[:, [row]]))
+        cuts, used = Cuts([self.fits[:, [row]]]), self.weights[row] > 0
+        mixture = Mixture(game, cuts, self.shares[:, [row]]).pooled(self._active)
+        design = self.points[row, used], self.weights[row, used]
+        position = Position(*design, mixture, self.value[[row]])
+        return Solution(position, mixture, self.value[row], self.bound[row]).uncrossed()
 
-    def _sensitivity(self, cases: Array, points: Array) -> Array:
+    def _heights(self, cases: Array, points: Array) -> Array:
+        """These cases' sensitivity functions."""
         contest, active = self.contest.at(self.contest.theta[:, cases]), slice(self._active)
         shares = self.shares[active, cases, None]
-        return np.where(
-            shares > 0, shares * contest.squares(self.fits[active, cases], points), 0
-        ).sum(axis=0)
+        squares = contest.squares(self.fits[active, cases], points)
+        return np.where(shares > 0, shares * squares, 0).sum(axis=0)
 
 
 def _padded(arrays: Sequence[Array], fill: float | None = None) -> Array:

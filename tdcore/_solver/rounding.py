@@ -1,7 +1,8 @@
-"""Measure how much a model's formula magnifies rounding error.
+"""Measure how far floating point takes a model's formula from the curve that it stands for.
 
-``1 - exp(-k * x)`` is a staircase when k is 1e-15, and a large coefficient makes that staircase
-a curve which the model does not contain. The fit must not win with it.
+``1 - exp(-k * x)`` is a staircase when k is 1e-15, and ``(x ** 2000) ** 0.001`` overflows on its
+way to ``x ** 2``. Such curves are not in the model, so the fit must not win with them. The formula
+is run on arrays that plant an error in each operation, to see what becomes of it.
 """
 
 from collections.abc import Callable
@@ -16,38 +17,58 @@ from .._arrays import Array
 UNIT = 7e-17
 # The planted errors are this much larger, so that their effect stands clear of the real ones.
 MAGNIFIED = 3000
-RANGE = 1e305
 # Successive operations err by different amounts, lest the errors cancel in a difference.
 FACTORS = [1 - MAGNIFIED * UNIT * size for size in (1.0, 2.2, 1.4, 2.6, 1.8)]
+# Nearly the largest floating-point number.
+RANGE = 1e305
 
 
 def rounding_error(function: Callable[..., Any], arguments: list[Array], values: Array) -> Array:
     """About how far ``values = function(*arguments)`` are from those of exact arithmetic."""
-    _Sloppy.factors = cycle(FACTORS)
-    with np.errstate(over="raise", under="raise"):
-        sloppy = np.asarray(function(*(given.view(_Sloppy) for given in arguments)))
-    return np.abs(sloppy - values) / MAGNIFIED
+
+    def change(kind: type[np.ndarray]) -> Array:
+        return np.abs(np.asarray(function(*(given.view(kind) for given in arguments))) - values)
+
+    _Sloppy.factors, events = cycle(FACTORS), []
+    with np.errstate(over="call", under="call", call=lambda kind, _: events.append(kind)):
+        error = change(_Sloppy) / MAGNIFIED
+    return error + np.fmax(change(_Confined), 0) if events else error
 
 
-class _Sloppy(np.ndarray):
-    """An array whose every operation is slightly wrong, unless it gives 1, as exp(0) does."""
+class _Traced(np.ndarray):
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        plain = [a.view(np.ndarray) if isinstance(a, _Traced) else a for a in inputs]
+        target, where = options.pop("out", None), np.array(True)
+        if target:
+            where = np.asarray(options.pop("where", True))
+        result = self.compute(lambda: np.asarray(getattr(ufunc, method)(*plain, **options)))
+        if target:
+            np.copyto(np.asarray(target[0]), result, where=where)
+        return np.asarray(target[0] if target else result).view(type(self))
+
+    def compute(self, operation: Callable[[], Array]) -> Array:
+        raise NotImplementedError
+
+
+class _Sloppy(_Traced):
+    """Every operation is slightly wrong, unless it gives 1, as exp(0) does."""
 
     factors = cycle(FACTORS)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        options.pop("out", None)  # ``y += z`` binds y to what is returned
-        plain = [a.view(np.ndarray) if isinstance(a, _Sloppy) else a for a in inputs]
+    def compute(self, operation: Callable[[], Array]) -> Array:
+        result = operation()
+        if result.dtype.kind == "f":
+            np.multiply(result, next(self.factors), out=result, where=result != 1)
+        return result
+
+
+class _Confined(_Traced):
+    """An operation that would overflow or underflow stops just short."""
+
+    def compute(self, operation: Callable[[], Array]) -> Array:
         try:
-            return _spoilt(getattr(ufunc, method)(*plain, **options))
+            with np.errstate(over="raise", under="raise"):
+                return operation()
         except FloatingPointError:
-            # (x ** 2000) ** 0.001 is not x ** 2. Stopping short of 0 and infinity shows that.
-            with np.errstate(all="ignore"):
-                result = getattr(ufunc, method)(*plain, **options)
-                return _spoilt(np.copysign(np.abs(result).clip(1 / RANGE, RANGE), result))
-
-
-def _spoilt(values: Any) -> _Sloppy:
-    result = np.asarray(values)
-    if result.dtype.kind == "f":
-        np.multiply(result, next(_Sloppy.factors), out=result, where=result != 1)
-    return result.view(_Sloppy)
+            result = operation()
+            return np.asarray(np.copysign(np.abs(result).clip(1 / RANGE, RANGE), result))

@@ -6,28 +6,36 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, batches
-from .projection import length
+from .projection import Projection, length
 from .rival import Rival
 from .space import cell_sizes, lattice, local_minima
 
 
 class Effort(NamedTuple):
-    """How hard to look. Tuples run over the number of nonlinear parameters, from one."""
-
-    turn: tuple[float, ...]  # how far the curve may turn between neighbouring nodes, in radians
-    nodes: tuple[int, ...]  # the most nodes, unless the curve would turn by more than WIDEST_TURN
-    dips: tuple[int, ...]  # the most descents from dips, for each truth
-    strays: tuple[int, ...]  # and from anywhere, for valleys that slip between the nodes
+    turn: float  # how far the curve may turn between neighbouring nodes, in radians
+    nodes: int  # the most nodes, unless the curve would then turn by more than WIDEST_TURN
+    dips: int  # the most descents from dips of the grid, for each truth
+    strays: int = 0  # and from anywhere, for valleys that slip between the nodes
 
 
-QUICK = Effort((0.05, 0.25, 0.25, 0.25), (2000, 4000, 3000, 4000), (6, 6, 8, 10), (0, 0, 0, 0))
-THOROUGH = Effort(
-    (0.01, 0.08, 0.08, 0.08),
-    (20_000, 40_000, 30_000, 40_000),
-    (100, 80, 100, 120),
-    (0, 0, 100, 200),
-)
+# How hard to look, by the number of nonlinear parameters.
+QUICK = {
+    1: Effort(0.05, 2000, 6),
+    2: Effort(0.25, 4000, 6),
+    3: Effort(0.25, 3000, 8),
+    4: Effort(0.25, 4000, 10),
+}
+THOROUGH = {
+    1: Effort(0.01, 20_000, 100),
+    2: Effort(0.08, 40_000, 80),
+    3: Effort(0.08, 30_000, 100, strays=100),
+    4: Effort(0.08, 40_000, 120, strays=200),
+}
 
+# An axis has at least this many nodes; a lone one, this many for each point, which may be a kink.
+MIN_NODES, NODES_PER_POINT = 6, 10
+# A dip is searched if it could come within this factor of the lowest, and is not a copy of one.
+RUNNER_UP, SAME_DIP = 1.5, 1e-10
 # A grid that lets the curve turn further than this can step over a dip.
 WIDEST_TURN = 0.5
 # A parameter set that needs more nodes, on one axis or in all, cannot be resolved.
@@ -40,6 +48,8 @@ RESOLVED_TURN = 0.3
 MAX_SPLITS = 5
 # A turn below this is the tail of a limit, which the descent follows without nodes.
 FLAT = 1e-4
+# Nor is a turn believed where the curve's rounding error is this share of the truth's spread.
+NOISY = 1e-6
 # This share of the nodes is spread evenly, so that flats between features get some.
 EVEN_SHARE = 0.25
 # A descent cannot start where it is lost in noise, so nodes are charged this much more for it.
@@ -49,7 +59,8 @@ SHYNESS = 1e5
 class Scan:
     """`axes` of places, even in how far the rival's curve turns, and not in the parameter.
 
-    The curve is measured on the design, against a typical `truth`. A `coarse` scan gives a start.
+    The curve is measured on the design, against a typical `truth`. It is a quick scan, unless it
+    refines a `coarse` one.
     """
 
     def __init__(
@@ -58,11 +69,10 @@ class Scan:
         points: Array,
         weights: Array,
         truth: Array,
-        effort: Effort,
         coarse: "Scan | None" = None,
     ) -> None:
         self._rival, size = rival, len(rival.searched)
-        self._most_dips, self._strays = effort.dips[size - 1], effort.strays[size - 1]
+        self._effort = effort = (THOROUGH if coarse else QUICK)[size]
         chart = rival.chart
         self._rungs: list[Array] = [*coarse._rungs] if coarse else [*map(chart.ladder, range(size))]
         self.axes: list[Array] = [*coarse.axes] if coarse else [*map(chart.guesses, range(size))]
@@ -70,16 +80,16 @@ class Scan:
         # Each axis is measured at typical values of the others, so first guesses need two passes.
         for i in list(range(size)) * (1 if coarse or size == 1 else 2):
             turns = self._resolve(i, points, weights, truth)
-            rulers[i], typical[i] = (
-                _distance(turns, self._rungs[i], size > 2),
-                turns.sum(axis=1).mean(),
-            )
+            rulers[i] = _distance(turns, self._rungs[i], few_nodes=size > 2)
+            typical[i] = turns.sum(axis=1).mean()
             self.axes[i] = _even(*rulers[i], 4 * LINES)
 
-        counts = np.maximum([distance[-1] for _, distance in rulers], 1) / effort.turn[size - 1]
-        counts = np.maximum(counts, 10 * len(points) * (size == 1))  # a kink for each point
-        counts *= min(1, effort.nodes[size - 1] / counts.prod()) ** (1 / size)
-        counts = np.ceil(np.maximum(counts, np.maximum(typical / WIDEST_TURN, 6))).astype(int)
+        counts = np.maximum([distance[-1] for _, distance in rulers], 1) / effort.turn
+        counts = np.maximum(counts, NODES_PER_POINT * len(points) * (size == 1))
+        counts *= min(1, effort.nodes / counts.prod()) ** (1 / size)
+        counts = np.ceil(np.maximum(counts, np.maximum(typical / WIDEST_TURN, MIN_NODES))).astype(
+            int
+        )
         if counts.prod(dtype=float) > MAX_NODES:
             self._refuse(int(typical.argmax()))
         self.axes = [_even(*ruler, count) for ruler, count in zip(rulers, counts, strict=True)]
@@ -97,19 +107,19 @@ class Scan:
             level = loss[case, node]
             # Between nodes the loss falls by less than it rises to them.
             depth = (loss[case[:, None], neighbours[node]] - level[:, None]).sum(axis=1)
-            promising = level - depth <= 1.5 * loss.min(axis=1)[case]
+            promising = level - depth <= RUNNER_UP * loss.min(axis=1)[case]
             order = np.flatnonzero(promising)[np.lexsort((level[promising], case[promising]))]
             case, node, level = case[order], node[order], level[order]
             # Dips on one plateau, or mirror images, differ only by rounding.
             new = np.ones(len(case), dtype=bool)
-            new[1:] = (case[1:] != case[:-1]) | (np.diff(level) > 1e-10 * level[1:])
+            new[1:] = (case[1:] != case[:-1]) | (np.diff(level) > SAME_DIP * level[1:])
             case, node = case[new], node[new]
-            keep = np.arange(len(case)) - np.searchsorted(case, case) < self._most_dips
+            keep = np.arange(len(case)) - np.searchsorted(case, case) < self._effort.dips
             cases.append(case[keep] + rows.start)
             starts.append(nodes[node[keep]])
-        if self._strays:
-            cases.append(np.arange(len(truths)).repeat(self._strays))
-            starts.append(np.tile(self._scattered(self._strays), (len(truths), 1)))
+        if strays := self._effort.strays:
+            cases.append(np.arange(len(truths)).repeat(strays))
+            starts.append(np.tile(self._scattered(strays), (len(truths), 1)))
         case = np.concatenate(cases)
         order = case.argsort(kind="stable")
         return case[order], np.concatenate(starts)[order]
@@ -127,24 +137,23 @@ class Scan:
         """The loss at every node, for a few truths at a time."""
         rival = self._rival
         chunks = list(batches(len(nodes), len(points) * (len(rival.linear) + 1)))
+
+        def fitted(truth: Array) -> Iterator[tuple[Projection, Array]]:
+            for chunk in chunks:
+                fit, error = rival.project_with_noise(points, weights, truth, nodes[None, chunk])
+                yield fit, np.fmin(fit.loss + SHYNESS * fit.noise(error), np.inf)
+
         if len(truths) == 1 or rival.linear_bounds is not None:
             for rows in batches(len(truths), len(nodes) * len(points)):
-                truth = truths[rows, None]
-                parts = [
-                    rival.project_with_noise(points, weights, truth, nodes[None, c]) for c in chunks
-                ]
-                loss = np.concatenate(
-                    [fit.loss + SHYNESS * fit.noise(error) for fit, error in parts], axis=1
-                )
-                yield rows, np.fmin(loss, np.inf)
+                yield rows, np.hstack([loss for _, loss in fitted(truths[rows, None])])
             return
-        # The basis does not depend on the truth, so all the others follow from the first.
-        parts = [rival.project_with_noise(points, weights, truths[0], nodes[c]) for c in chunks]
-        first = np.concatenate([fit.loss + SHYNESS * fit.noise(error) for fit, error in parts])
-        residual = np.concatenate([fit.residual for fit, _ in parts])
-        basis = np.concatenate([fit.basis for fit, _ in parts], axis=1)
+        # The basis does not depend on the truth, so matrix products lead from one to the others.
+        smallest = truths[length(truths, weights).argmin()]
+        fits, losses = zip(*fitted(smallest), strict=True)
+        first, residual = np.hstack(losses), np.vstack([fit.residual[0] for fit in fits])
+        basis = np.concatenate([fit.basis[:, 0] for fit in fits], axis=1)
         for rows in batches(len(truths), len(nodes)):
-            shift = truths[rows] - truths[0]
+            shift = truths[rows] - smallest
             weighted = shift * weights
             loss = first + 2 * weighted @ residual.T + np.vecdot(weighted, shift)[:, None]
             for column in basis:
@@ -193,7 +202,7 @@ def _shapes(rival: Rival, points: Array, weights: Array, truth: Array, places: A
     # Neither rounding error nor a term that drops out is a turn of the curve.
     unused = np.abs(length(fit.basis, weights) - 1) > FLAT
     shapes = np.concatenate([np.where(unused[..., None], np.nan, fit.basis), [residual]])
-    shapes[:, error > FLAT**2 * spread * 100] = np.nan
+    shapes[:, error > NOISY * spread] = np.nan
     return shapes * np.sqrt(weights)
 
 

@@ -75,8 +75,10 @@ def pool(points: Array, weights: Array, reach: Array | float) -> tuple[Array, Ar
 def _thinned(position: Position) -> Array:
     """Where many designs are optimal, sparse weights that leave the fits and their losses alone."""
     game, weights, mixture = position.game, position.weights, position.mixture
-    size = max(len(contest.rival.curve.model.parameters) for contest in game.contests)
-    if len(weights) <= 2 * (size + 1) or len(mixture.cuts) * len(game.scenario) > MAX_CONDITIONS:
+    if (
+        len(weights) <= 2 * (game.parameters + 1)
+        or len(mixture.cuts) * len(game.scenario) > MAX_CONDITIONS
+    ):
         return weights
     payments = game.payments(mixture.cuts, position.points)[mixture.shares > 0] / position.value
     couplings = position.couplings(position.points)

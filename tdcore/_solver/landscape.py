@@ -1,0 +1,139 @@
+"""A design's efficiency over a region of truths, and the search for its worst cases."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._arrays import Array
+from . import bfgs
+from .fit import Contest, Search
+from .game import Game
+from .ledger import Solution
+from .optima import local_optima, optima_near
+from .progress import Progress
+from .region import Region
+from .space import local_minima
+
+MAX_DESCENTS = 20
+# The most local solves for each range. A problem that needs more has no end of worst cases.
+MAX_SOLVES = 800
+# A dip of the grid is searched up to this multiple of the lowest; one along a single axis, less.
+HOPELESS, HOPELESS_ALONG = 2, 1.1
+# An efficiency that is 0, but for rounding.
+USELESS = 1e-12
+# In the region's coordinates: a difference step, and how close two spots are one worst case.
+DIFFERENCE, SAME_SPOT = 1e-6, 2e-3
+
+
+class Landscape:
+    """A design's efficiency over a region, to a `precision`. Each spot costs a local solve."""
+
+    def __init__(
+        self, region: Region, contest: Contest, precision: float, tol: float, progress: Progress
+    ) -> None:
+        self.region, self._contest, self._tol = region, contest, tol
+        # The grid of a range only shows where to look. Each spot of a finite region counts.
+        check = Search.GLANCE if region.ranged else Search.AUDIT
+        found = local_optima(contest, self._tol, progress, check)
+        self._optima = dict(zip(map(tuple, region.scan), found, strict=True))
+        self._checks = dict.fromkeys(self._optima, check)
+        # Efficiencies are no better known than the optima behind them.
+        typical_gap = float(np.median([optimum.gap for optimum in found]))
+        self.precision = max(precision, typical_gap * (typical_gap > tol))
+
+    @property
+    def exhausted(self) -> bool:
+        return len(self._optima) > len(self.region.scan) + MAX_SOLVES * len(self.region.ranged)
+
+    def optima(self, spots: Array, check: Search = Search.AUDIT) -> list[Solution]:
+        keys = list(map(tuple, spots))
+        new = [key for key in dict.fromkeys(keys) if self._checks.get(key, Search.FOLLOW) < check]
+        if new:
+            known = list(self._optima)
+            nearest = [self._optima[known[i]] for i in KDTree(known).query(new)[1]]
+            contest = self._contest.at(self.region.theta(np.array(new)))
+            found = optima_near(contest, nearest, self._tol, check)
+            self._optima.update(zip(new, found, strict=True))
+            self._checks.update(dict.fromkeys(new, check))
+        return [self._optima[key] for key in keys]
+
+    def game(self, spots: Array, check: Search = Search.AUDIT) -> Game:
+        best = np.array([optimum.divisor for optimum in self.optima(spots, check)])
+        contest = replace(self._contest.at(self.region.theta(spots)), weight=1 / best)
+        return Game([contest], np.arange(len(spots)))
+
+    def efficiencies(self, points: Array, weights: Array, spots: Array, search: Search) -> Array:
+        """At least these, allowing for local optima that fall short of their bounds."""
+        totals = self.game(spots, search).play(points, weights, None, search).totals
+        return totals * [1 - optimum.gap for optimum in self.optima(spots, search)]
+
+    def worst(
+        self, points: Array, weights: Array, suspects: Array, tried: set[int]
+    ) -> tuple[Array, Array]:
+        """Audit a design on the whole region: its worst spots and efficiencies, lowest first.
+
+        The nodes of the grid that were `tried` before have led to the `suspects` already.
+        """
+        scan, neighbours = self.region.scan, self.region.neighbours
+        seen = np.array(list(self._optima))  # the grid comes first
+        on_seen = self.game(seen, Search.GLANCE).play(points, weights, None, Search.AUDIT).totals
+        values = on_seen[: len(scan)]
+        # A narrow valley that runs across the grid shows as a dip along one axis only.
+        dips = local_minima(values, neighbours).astype(int)
+        for axis in range(len(self.region.ranged)):
+            along = local_minima(values, neighbours[:, 2 * axis + 1 : 2 * axis + 3])
+            dips += along & (values < HOPELESS_ALONG * values.min())
+        lows = np.flatnonzero(dips * (values <= HOPELESS * values.min()))
+        lows = lows[np.lexsort((values[lows], -dips[lows]))[:MAX_DESCENTS]]
+        fresh = [node for node in lows.tolist() if node not in tried]
+        tried.update(fresh)
+        # The lowest of all spots ever seen may lie in a dip that the grid is too coarse for.
+        starts = np.unique(np.vstack([suspects, scan[fresh], seen[on_seen.argmin()]]), axis=0)
+        spots, values = self.descend(points, weights, starts, Search.AUDIT, self.precision)
+        # A descent may have had this much further to go.
+        return spots, values * (1 - self.precision * bool(self.region.ranged))
+
+    def descend(
+        self, points: Array, weights: Array, starts: Array, search: Search, precision: float
+    ) -> tuple[Array, Array]:
+        """The distinct local minima below `starts` and their efficiencies, lowest first."""
+        spots, region = starts, self.region
+        if region.ranged:
+
+            def evaluate(rows: Array, at: Array) -> tuple[Array, Array]:
+                return self._log_efficiency(np.c_[starts[rows, 0], at], points, weights)
+
+            # A descent can have several times its next step's promise still to gain.
+            ends = bfgs.descend(evaluate, starts[:, 1:], region.lower, region.upper, precision / 5)
+            spots = np.vstack([np.c_[starts[:, 0], ends], starts])
+        values = self.efficiencies(points, weights, spots, search)
+        # A start stays only if its descent was misled by a fit that this search has bettered.
+        order = np.argsort(values)
+        order = order[(order < len(starts)) | (values[order] < values[order % len(starts)])]
+        spots, values = spots[order], values[order]
+        near = np.abs(spots[:, None] - spots).max(axis=2) < SAME_SPOT / 2
+        repeated = np.tril(near, -1).any(axis=1)
+        return spots[~repeated], values[~repeated]
+
+    def _log_efficiency(self, spots: Array, points: Array, weights: Array) -> tuple[Array, Array]:
+        """Its values and slopes. Where the design is useless there is nothing lower to look for."""
+        game = self.game(spots, Search.GLANCE)
+        fits = game.contests[0].fit(points, weights, None, Search.GLANCE)[0]
+        values, slopes = np.log(fits["loss"] * game.contests[0].weight), []
+        for spot, fit, best in zip(spots, fits, self.optima(spots, Search.GLANCE), strict=True):
+            (part,), design = best.certificate.deviations, best.position
+            ours = self._slopes(spot, fit[None], points, weights)[0] / fit["loss"]
+            theirs = part.mass @ self._slopes(spot, part.fits, design.points, design.weights)
+            slopes.append(ours - theirs / best.value)
+        return values, np.where(values[:, None] > np.log(USELESS), slopes, 0)
+
+    def _slopes(self, spot: Array, fits: Array, points: Array, weights: Array) -> Array:
+        """Of each fit's loss. By the envelope theorem, only the truth need move."""
+        size = len(self.region.ranged)
+        moved = np.tile(spot, (2 * size, 1))
+        shifts = DIFFERENCE * np.vstack([np.eye(size), -np.eye(size)])
+        moved[:, 1:] = (moved[:, 1:] + shifts).clip(self.region.lower, self.region.upper)
+        losses = self._contest.at(self.region.theta(moved)).squares(fits[:, None], points) @ weights
+        widths = (moved[:size] - moved[size:])[:, 1:].diagonal()
+        return (losses[:, :size] - losses[:, size:]) / widths

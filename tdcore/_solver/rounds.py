@@ -1,0 +1,100 @@
+"""The moves of the climb: its opening, and its two kinds of round."""
+
+import numpy as np
+
+from .._arrays import Array
+from .fit import Search
+from .game import Game, Mixture, Position
+from .ledger import Ledger
+from .newton import Step, newton_step
+from .space import local_minima
+from .tidy import merged, pool
+
+# A step back towards the best design keeps at least this share of the programme's design.
+SHORTEST = 1e-4
+# Far from the optimum Newton's step misleads, and is shortened until it gains a share of what it
+# promised. One that promises little is not: if it fails, its cuts show the next one why.
+LENGTHS, ENOUGH, LITTLE = (1, 0.7, 0.3, 0.1), 0.1, 1e-3
+# Points this close, as a share of the space's resolution, are one point.
+SAME_POINT = 1e-6
+
+
+def cutting_plane_round(ledger: Ledger) -> None:
+    """The linear programme: slow near the end, but it needs no derivative and always learns."""
+    game, known = ledger.best.game, ledger.best.mixture.cuts
+    ledger.search = Search.GLANCE
+    answer = ledger.bundle.best_reply()
+    if answer is None:
+        return
+    points, weights, reply, promised = answer
+    if ledger.offer(reply.averaged(), points) is not ledger.certificate:
+        # At a singular design many replies are optimal on the bundle's points, and the programme's
+        # is an extreme one. A blend of two keeps more room between those points.
+        ledger.offer(reply.blended(ledger.certificate.mixture).averaged(), points)
+    trial = game.play(points, weights, reply.with_idle(known), Search.GLANCE)
+    ledger.enter(trial)
+    best = ledger.best
+    if best is not trial:
+        # Flat cuts overshoot. The parabola through the values that we know says by how much.
+        overshoot = np.divide(promised - trial.value, promised - best.value)
+        share = min(max(SHORTEST, 0.5 / overshoot), 0.5)
+        mass = np.concatenate([share * weights, (1 - share) * best.weights])
+        design = pool(np.vstack([points, best.points])[mass > 0], mass[mass > 0], 0)
+        reply = reply.with_idle(known + trial.mixture.cuts)
+        ledger.enter(game.play(*design, reply, Search.FOLLOW))
+
+
+def newton_round(ledger: Ledger) -> None:
+    """The quadratic programme, from the latest design: fast, where the criterion is smooth."""
+    position, search = ledger.latest, ledger.search
+    game, space, own = position.game, position.game.space, position.mixture.cuts
+    step, reply = _newton_step(ledger)
+    for length in LENGTHS[int(step.is_rash(game.parameters)[0]) :]:
+        (points,), (weights,) = step.designs(length, space)
+        points, weights = points[weights > 0], weights[weights > 0]
+        design = merged(space, points, weights, SAME_POINT * space.resolution(points))
+        trial = game.play(*design, reply.with_idle(own), search)
+        # The mixture is the judge, since a good step can break a tie that the next one mends.
+        promised, gained = length * step.gain[0], trial.mixture.loss - position.value
+        if gained >= ENOUGH * promised or promised < LITTLE * ledger.peaks.bound:
+            break
+        own, search = own + trial.mixture.cuts, Search.FOLLOW
+    ledger.enter(trial)
+
+
+def _newton_step(ledger: Ledger) -> tuple[Step, Mixture]:
+    """The step as a batch of one, and the reply that it expects."""
+    position, own, peaks = ledger.latest, ledger.latest.mixture, ledger.peaks
+    game, cuts = position.game, own.cuts + ledger.bundle.cuts
+    shares = np.zeros((len(cuts), len(position.totals)))
+    shares[: len(own.cuts)] = own.shares
+
+    def expand(points: Array) -> tuple[Array, Array]:
+        payments = game.payments(cuts, points[0]).reshape(shares.size, -1)
+        return payments[None], position.couplings(points[0])[None]
+
+    step = newton_step(
+        game.space,
+        position.points[None],
+        position.weights[None],
+        (peaks.points[None], peaks.heights[None]),
+        shares.reshape(1, -1),
+        np.array([own.noise]),
+        expand,
+    )
+    return step, Mixture(game, cuts, step.shares.reshape(shares.shape))
+
+
+def opening(game: Game) -> Position:
+    """An even design; or, as in Remez's algorithm, the tops of its deviation if they are better."""
+    space = game.space
+    even = game.play(*_evenly(space.spread), None, Search.GLANCE)
+    tops = space.grid[local_minima(-even.mixture.sensitivity(space.grid), space.neighbours)]
+    if not 0 < len(tops) < len(space.spread):
+        return even
+    on_tops = game.play(*_evenly(tops), even.mixture, Search.FOLLOW)
+    return max(even, on_tops, key=lambda position: position.value)
+
+
+def _evenly(points: Array) -> tuple[Array, Array]:
+    return points, np.full(len(points), 1 / len(points))
