@@ -36,11 +36,16 @@ def find_peaks(
     grid = space.search_grid(thorough)
     tops = _tops(grid, on_grid, given if space.continuous and not thorough else given[:, :0])
     starts = np.concatenate([given, tops], axis=1)
+    held = np.zeros(starts.shape, dtype=bool)
+    if thorough and space.factors > 1:
+        # A curve can jump at a face of the box, so each start also climbs along its faces.
+        held = np.concatenate([held, space.resolution(starts) == 0], axis=1)
+        starts = np.concatenate([starts, starts], axis=1)
     shape, starts = starts.shape, starts.reshape(-1, space.factors)
     which = np.arange(len(starts)) // shape[1]
 
     def depth(rows: Array, nodes: Array, charged: bool) -> Array:
-        heights = sensitivity(which[rows], space.from_unit(UNIT_BOX.fold(nodes)))[..., None]
+        heights = sensitivity(which[rows], _points(space, nodes))[..., None]
         if not charged:
             return heights**-0.5
         return np.concatenate(
@@ -51,14 +56,19 @@ def find_peaks(
     if space.continuous:
         places = UNIT_BOX.unfold((starts - space.lower) / space.width)
         cells = STRIDE * cell_sizes([UNIT_BOX.unfold(grid.levels)] * space.factors, places)
-        unit = UNIT_BOX.fold(minimise(depth, places, cells, SIGNAL, thorough).places)
-        unit = np.where(np.minimum(unit, 1 - unit) < ON_FACE, unit.round(), unit)
-        tried = np.concatenate([tried, space.from_unit(unit)], axis=1)
+        cells[held.reshape(cells.shape)] = 0
+        ends = minimise(depth, places, cells, SIGNAL, thorough).places
+        tried = np.concatenate([tried, _points(space, ends)], axis=1)
     heights = sensitivity(which, tried)
     # At the top the last step gains less than rounding error, but it does improve the point.
     last_best = (heights * (1 + ROUNDING * np.arange(tried.shape[1]))).argmax(axis=1)
     points = tried[np.arange(len(tried)), last_best]
     return points.reshape(shape), heights.max(axis=1).reshape(shape[:2])
+
+
+def _points(space: Space, places: Array) -> Array:
+    unit = UNIT_BOX.fold(places)
+    return space.from_unit(np.where(np.minimum(unit, 1 - unit) < ON_FACE, unit.round(), unit))
 
 
 def _tops(grid: Grid, heights: Array, climbing: Array) -> Array:

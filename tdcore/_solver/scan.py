@@ -48,7 +48,7 @@ RESOLVED_TURN = 0.3
 MAX_SPLITS = 5
 # A turn below this is the tail of a limit, which the descent follows without nodes.
 FLAT = 1e-4
-# Nor is a turn believed where the curve's rounding error is this share of the truth's spread.
+# Nor is a turn believed where the curve's rounding error is this share of the misfit.
 NOISY = 1e-6
 # This share of the nodes is spread evenly, so that flats between features get some.
 EVEN_SHARE = 0.25
@@ -197,12 +197,13 @@ class Scan:
 def _shapes(rival: Rival, points: Array, weights: Array, truth: Array, places: Array) -> Array:
     """Vectors of length 1 or less that move when the fit does: its basis, and its residual."""
     fit, error = rival.project_with_noise(points, weights, truth, places)
-    spread = length(truth - truth @ weights, weights) or np.abs(truth).max() or 1.0
-    residual = fit.residual / np.hypot(np.sqrt(fit.loss), spread)[..., None]
+    spread = length(truth - truth @ weights, weights) + NOISY * length(truth, weights)
+    size = np.hypot(np.sqrt(fit.loss), spread)
+    residual = fit.residual / size[..., None]
     # Neither rounding error nor a term that drops out is a turn of the curve.
     unused = np.abs(length(fit.basis, weights) - 1) > FLAT
     shapes = np.concatenate([np.where(unused[..., None], np.nan, fit.basis), [residual]])
-    shapes[:, error > NOISY * spread] = np.nan
+    shapes[:, error > NOISY * size] = np.nan
     return shapes * np.sqrt(weights)
 
 
