@@ -6,7 +6,7 @@ NOTEBOOKS := $(sort $(wildcard book/*.ipynb))
 # Kernels and Jupyter's subcommands are looked up on PATH.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test test-site lab refresh handouts bench clean
+.PHONY: book test test-site lab refresh handouts bench stress clean
 
 book: $(INSTALLED)
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
@@ -33,6 +33,9 @@ handouts: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python tests/benchmarks/run.py
+
+stress: $(INSTALLED)
+	cd tests && ../$(BIN)/python -m stress.run $(STRESS)
 
 clean:
 	rm -rf _build

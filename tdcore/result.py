@@ -65,13 +65,11 @@ class Result(Tabular):
         if others:
             raise ValueError("a compound design has several rivals: use Problem.fit for each")
         # Several cuts can hold the same fit of a case.
-        rows, index = np.unique(
-            np.c_[part.case, part.fits["parameters"]], axis=0, return_inverse=True
-        )
+        table = np.c_[part.case, part.fits["parameters"]]
+        rows, index = np.unique(table, axis=0, return_inverse=True)
         names = part.contest.rival.curve.model.parameters
-        return Prior(
-            dict(zip(names, rows.T[1:], strict=True)), np.bincount(index.ravel(), part.mass)
-        )
+        columns = dict(zip(names, rows.T[1:], strict=True))
+        return Prior(columns, np.bincount(index.ravel(), part.mass))
 
     def criterion(self, design: Design) -> float:
         """The criterion that this solve maximised, at another design."""

@@ -1,7 +1,11 @@
 """Rivals that defeat a careless fit. Optima are from cutting planes on a grid, good to 0.1%."""
 
+import math
+import re
+
 import numpy as np
 import pytest
+from cases import PLANE
 from scipy.integrate import odeint
 from stress import judge
 from stress.families import FAMILIES, cos, exp, sin
@@ -111,3 +115,73 @@ def test_a_rival_that_underflows_in_part_of_its_bounds():
     result = td.Problem(truth, rival, (0, 1250)).local({})
     assert result.converged and result.value == pytest.approx(6.322e-4, rel=1e-3)
     np.testing.assert_allclose(result.design.points, [0, 498.9, 979.7, 1250], atol=0.3)
+
+
+def test_aliasing_a_constant():
+    rival = td.Model(FAMILIES["cosine"].function, {"freq": (2, 60)})
+    result = td.Problem(td.Model(lambda x: 1.0), rival, np.linspace(0, 1, 101)).local({})
+    waves = np.cos(np.linspace(2, 60, 200_001)[:, None] * result.design.points)
+    explained = (waves @ result.design.weights) ** 2 / (waves**2 @ result.design.weights)
+    assert result.converged and result.value == pytest.approx(1 - explained.max(), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x, v, k: v * (1 - np.exp(-k * x)),
+        lambda x, v, k: v * (1 - math.exp(-k * x)),
+        lambda x, v, k: v * np.log(1 + x / k),
+    ],
+)
+def test_a_staircase_of_rounding_errors_is_not_a_fit(function):
+    # These rivals bend the wrong way, so their best fit is their limit, a line through 0.
+    truth = td.Model(lambda x: x**3)
+    result = td.Problem(truth, td.Model(function, {"k": HALF_LINE}), (0, 1)).local({})
+    assert result.converged and result.value == pytest.approx(1 / 16, rel=1e-6)
+    assert result.value <= 1 / 16 <= result.upper_bound
+
+
+def test_a_design_is_singular_only_if_it_is_so_to_within_rounding():
+    bowl = td.Model(lambda x: x[0] ** 2 + x[1] ** 2 + x[0] * x[1])
+    problem = td.Problem(bowl, PLANE, [(-1, 1)] * 2)
+    exact, nearly = (td.Design([[-1, -1], [0, y], [1, 1]], [1, 2, 1]) for y in (0, 1e-9))
+    assert problem.criterion(exact, {}) == pytest.approx(9 / 4)
+    assert problem.criterion(nearly, {}) < 1e-9
+
+
+@pytest.mark.parametrize("bounds", [HALF_LINE, (-np.inf, np.inf), (0, 1e9)])
+def test_an_unresolvable_frequency_is_refused_by_name(bounds):
+    rival = td.Model(FAMILIES["damped"].function, {**DAMPED, "freq": bounds})
+    problem = td.Problem(td.Model(lambda x: 1 + x), rival, (0, 1))
+    for ask in (problem.local, lambda theta: problem.criterion(td.Design([0, 0.3, 1]), theta)):
+        with pytest.raises(ValueError, match="'freq' cannot be searched"):
+            ask({})
+
+
+def jittery(x):
+    return np.exp(x) + 1e-4 * np.sin(1e9 * x * x)
+
+
+# The truth, the rival and its bounds; and what the warning must say.
+CAUSES = {
+    "'[pqr]' runs to 0.*rounding error": (
+        lambda x: (x - 0.4) ** 3 + x,
+        FAMILIES["triexponential"].function,
+        dict.fromkeys("pqr", HALF_LINE),
+    ),
+    "as 'k' varies.*list of settings": (
+        lambda x: np.exp(-5 * x),
+        FAMILIES["plateau"].function,
+        {"k": (0.1, 0.9)},
+    ),
+    "the true model is computed with noise": (jittery, FAMILIES["line"].function, {}),
+}
+
+
+@pytest.mark.parametrize("cause", CAUSES)
+def test_a_solve_that_falls_short_names_the_cause(cause):
+    truth, rival, bounds = CAUSES[cause]
+    with pytest.warns(td.ConvergenceWarning, match=cause):
+        result = td.Problem(td.Model(truth), td.Model(rival, bounds), (0, 1)).local({}, tol=1e-8)
+    assert not result.converged and 0.9 < result.efficiency_bound < 1
+    assert re.search(cause, result.message) and result.message in repr(result)

@@ -2,10 +2,13 @@
 
 import ast
 import os
+import pickle
 import shutil
 import subprocess
 import sys
 import zipfile
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -13,19 +16,44 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-def imports(module):
-    """The tdcore modules that this one reaches."""
-    found = set()
-    for node in ast.walk(ast.parse((ROOT / "tdcore" / f"{module}.py").read_text("utf-8"))):
+def direct_imports(module):
+    """The tdcore modules that this one names, anywhere in its text."""
+    path = ROOT.joinpath("tdcore", *module.split(".")).with_suffix(".py")
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.level:
-            found |= {node.module} | imports(node.module)
-    return found
+            package = module.split(".")[: -node.level]
+            for name in [node.module] if node.module else [alias.name for alias in node.names]:
+                yield ".".join([*package, name])
+
+
+@cache
+def imports(module):
+    return {found for direct in direct_imports(module) for found in {direct} | imports(direct)}
 
 
 @pytest.mark.parametrize("closed_form", ["linear", "polynomial", "power"])
 def test_the_closed_forms_and_the_solver_share_no_computation(closed_form):
-    assert imports(closed_form) & imports("solver") <= {"arrays", "design", "model", "table"}
-    assert closed_form not in imports("solver")
+    assert imports(closed_form) & imports("problem") <= {"_arrays", "design", "model", "table"}
+    assert closed_form not in imports("problem")
+
+
+def test_imports_run_one_way():
+    paths = (path.relative_to(ROOT / "tdcore") for path in (ROOT / "tdcore").rglob("[!_]*.py"))
+    modules = [".".join(path.with_suffix("").parts) for path in paths]
+    order = TopologicalSorter({module: set(direct_imports(module)) for module in modules})
+    assert set(modules) <= set(order.static_order())
+
+
+def test_no_chapter_imports_the_search():
+    assert not [p for p in ROOT.glob("book/*.ipynb") if "._solver" in p.read_text("utf-8")]
+
+
+def test_objects_pickled_by_the_first_release_load():
+    design, plan, prior = pickle.loads((ROOT / "tests" / "released.pickle").read_bytes())
+    assert design.points.tolist() == [0, 1, 2] and design.weights.tolist() == [0.25, 0.5, 0.25]
+    assert plan.counts.tolist() == design.round(8).counts.tolist() == [2, 4, 2]
+    assert prior.points["k"].tolist() == [1, 2] and prior.weights.tolist() == [0.25, 0.75]
+    assert "runs" in repr(plan)
 
 
 def test_the_wheel_works_outside_the_checkout_without_sympy_or_matplotlib(tmp_path):

@@ -197,12 +197,41 @@ def test_maximin_of_bayesian_comparisons():
 )
 def test_running_out_of_iterations_warns_and_keeps_true_bounds(solve, argument):
     best = solve(argument)
-    with pytest.warns(td.ConvergenceWarning, match="not converged") as caught:
+    with pytest.warns(td.ConvergenceWarning, match="not converged.*Raise max_iter") as caught:
         early = solve(argument, max_iter=1)
     assert caught[0].filename == __file__
     assert not early.converged and "NOT CONVERGED" in repr(early)
     assert early.value <= best.value <= early.upper_bound
     assert early.value == pytest.approx(best.criterion(early.design))
+
+
+def test_efficiency_solves_each_prior_once():
+    calls = []
+
+    def parabola(x, b):
+        calls.append(b)
+        return b * x + x**2
+
+    problem, design = td.Problem(td.Model(parabola), CONSTANT, (-1, 1)), td.Design([-1, 0, 1])
+    first = problem.efficiency(design, td.Prior({"b": [0.1, 0.9]}))
+    calls.clear()
+    problem.criterion(design, td.Prior({"b": [0.1, 0.9]}))
+    to_fit = len(calls)
+    assert problem.efficiency(design, td.Prior({"b": [0.1, 0.9]})) == first
+    assert len(calls) == 2 * to_fit
+    assert problem.efficiency(design, td.Prior({"b": [0.1, 0.9]}, [9, 1])) != first
+
+
+@pytest.mark.parametrize("space", [(1, 2), np.linspace(1, 2, 21)])
+def test_local_optima_solved_side_by_side_are_those_solved_alone(space):
+    problem = td.Problem(EMAX, POLE_FREE_MM, space)
+    e0, k = np.random.default_rng(0).uniform([-0.5, 2], [-0.2, 6], (12, 2)).T
+    result = problem.bayes(td.Prior({"e0": e0, "v": 1, "k": k}), standardized=True)
+    alone = [
+        problem.efficiency(result.design, {"e0": a, "v": 1, "k": b})
+        for a, b in zip(e0, k, strict=True)
+    ]
+    assert result.converged and result.value == pytest.approx(np.mean(alone), rel=3e-6)
 
 
 def test_progress_is_silent_unless_asked_for(capsys):

@@ -8,6 +8,9 @@ from .._arrays import Array
 from .game import Mixture
 from .peaks import find_peaks
 
+# Shares of the space, on which a smooth function is a quintic and all else is noise.
+SHORT_LINE = 1e-5 * np.arange(24)
+
 
 @dataclass(frozen=True)
 class Certificate:
@@ -36,7 +39,18 @@ def certify(mixture: Mixture, given: Array, thorough: bool = False) -> Certifica
     if thorough and not mixture.game.is_linear:
         highest = np.vstack([points[heights >= heights.max() / 2], space.spread])
         noise = np.fmax(noise, np.max(sum(part.rounding(highest) for part in mixture.deviations)))
+    if thorough and space.continuous:
+        noise = np.fmax(noise, _jitter(mixture, points[0, heights.argmax()]))
     return Certificate(mixture, points[0], heights[0], noise[0])
+
+
+def _jitter(mixture: Mixture, peak: Array) -> float:
+    """How far a model's own noise can lift the sensitivity between the points that were tried."""
+    space = mixture.game.space
+    inward = np.where(peak - space.lower < space.width / 2, space.width, -space.width)
+    heights = mixture.sensitivity(peak + SHORT_LINE[:, None] * inward)
+    # The median sixth difference is about 20 standard deviations of the noise; allow for four.
+    return float(np.median(np.abs(np.diff(heights, 6))) / 5)
 
 
 def _on_grid(mixture: Mixture, points: Array) -> Array:

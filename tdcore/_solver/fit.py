@@ -67,6 +67,16 @@ class Contest:
         self.truth.require_finite(values, points, self.theta)
         return values
 
+    def truth_rows(self, points: Array, cases: Array) -> Array:
+        """Every round asks for the truths on the grid, so those of a slow model are kept."""
+        if points is self.truth.space.grid and not self.truth.broadcasts:
+            return self._truths_on_grid[cases]
+        return self.truth(points, self.theta[:, cases])
+
+    @cached_property
+    def _truths_on_grid(self) -> Array:
+        return self.truths(self.truth.space.grid)
+
     def squares(self, fits: Array, points: Array, charge: float = 0) -> Array:
         """The squared gaps (cuts, cases, points), widened by `charge` times the fits' errors."""
         fitted = self.rival.curve(points, fits["parameters"].transpose(2, 0, 1))

@@ -119,7 +119,7 @@ class Deviation:
         return total
 
     def signed(self, points: Array, rows: slice = slice(None)) -> Array:
-        truths = self.contest.truth(points, self.theta[:, rows])
+        truths = self.contest.truth_rows(points, self.case[rows])
         return truths - self.contest.rival.curve(points, self.fits["parameters"][rows].T)
 
     def rounding(self, points: Array) -> Array:

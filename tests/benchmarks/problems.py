@@ -68,9 +68,18 @@ def dose246() -> td.Result:
     return dose(normal_grid(LOGISTIC, 37, 3))
 
 
-def weibull_draws(count: int) -> td.Result:
+def weibull_draws(count: int, standardized: bool = False) -> td.Result:
     c, d = np.random.default_rng(0).uniform(-np.sqrt(0.3), np.sqrt(0.3), (2, count))
-    return weibull_problem().bayes(td.Prior({"c": 0.8 + c, "d": 1.5 + d}))
+    prior = td.Prior({"c": 0.8 + c, "d": 1.5 + d})
+    return weibull_problem().bayes(prior, standardized=standardized, progress=False)
+
+
+def section_5_3() -> td.Result:
+    """The maximin design of Chapter 11, which is not one of rodd's problems."""
+    true = td.Model(lambda x, e0, k: e0 + x / (k + x))
+    rival = td.Model(lambda x, a, u: a * x / ((1 - u) * (2 - x) + u * (x - 1)), {"u": (0, 1)})
+    region = {"e0": (-1.1, -0.2), "k": (2, 6)}
+    return td.Problem(true, rival, (1, 2)).maximin(region, progress=False)
 
 
 PROBLEMS: dict[str, Callable[[], td.Result]] = {

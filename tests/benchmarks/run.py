@@ -13,7 +13,7 @@ from pathlib import Path
 from statistics import geometric_mean, median
 
 import numpy as np
-from problems import PROBLEMS, weibull_draws
+from problems import PROBLEMS, section_5_3, weibull_draws
 
 import tdcore as td
 
@@ -27,7 +27,7 @@ def timed(solve: Callable[[], td.Result]) -> tuple[float, float]:
         start = time.perf_counter()
         result = solve()
         seconds.append(time.perf_counter() - start)
-        if result.efficiency_bound < 1 - 1e-6:
+        if not result.converged:
             sys.exit("a benchmark problem did not converge")
     return median(seconds[1:]), result.value
 
@@ -85,8 +85,16 @@ def scale() -> None:
     print(td.Table(["prior points", "seconds", "growth", "peak MB"], rows, digits=2))
 
 
+def local_optima() -> None:
+    plain, standardized = (timed(partial(weibull_draws, 1000, s))[0] for s in (False, True))
+    print(f"\n1,000 prior points, standardised: {standardized:.1f} s, ", end="")
+    print(f"{standardized / plain:.0f} times the plain design")
+    print(f"the maximin design of Section 5.3: {timed(section_5_3)[0]:.1f} s")
+
+
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     compare()
     simulate()
     scale()
+    local_optima()

@@ -167,8 +167,8 @@ class _Landscape:
         peaks = np.abs(terms[1:]).max(axis=-1)
         peaks[peaks < TINY] = np.inf
         basis = terms[1:] / peaks[..., None]
-        # For a linear rival, points that are almost in line count as in line: see limits.md.
-        cutoff = 1e3 * np.finfo(dtype).eps if self.names else 1e-6
+        # For a linear rival, points that are in line to within their own rounding count as in line.
+        cutoff = 1e3 * np.finfo(dtype if self.names else float).eps
 
         triangle = np.zeros((count, count, len(u)), dtype)
         for j in range(count):

@@ -1,4 +1,4 @@
-"""Solve random problems and judge the solver's claims: ``cd tests && python -m stress.run``.
+"""Solve random problems and judge the solver's claims: ``make stress``.
 
 To debug one seed::
 
@@ -35,6 +35,10 @@ VALUE_TOLERANCE = 1e-5
 BOUND_TOLERANCE = 1e-6
 UNCONVERGED_SHARE = 0.02
 TIME_LIMIT = 60
+# The limits for a local solve that has the machine to itself: for 99% of them, and for all.
+USUAL_SECONDS, MOST_SECONDS = 3, 10
+# Seeds below this were used while the solver was developed.
+FIRST_FRESH_SEED = 10_000
 SLOW = 5  # seconds for a local problem; the other kinds get four times as long
 
 
@@ -54,6 +58,9 @@ class Record:
     excess: float = np.nan  # value / judged criterion - 1
     false_values: list[str] = field(default_factory=list)
     false_bounds: list[str] = field(default_factory=list)
+    movable_kink: bool = (
+        False  # in the rival, on an interval: the optimum may have no finite support
+    )
     handled: bool = False  # ill-posed, and reported as such
 
     @property
@@ -235,6 +242,7 @@ def _attempt(record: Record, case: Case) -> tuple[td.Problem, td.Result] | None:
 def examine_case(case: Case, judged: bool = True) -> Record:
     """Solve a case and, if `judged`, check what the solver claims."""
     record = Record(case.seed, case.kind, case.family, case.style, case.truth_family)
+    record.movable_kink = families.FAMILIES[case.family].kinked and case.grid is None
     solved = _attempt(record, case)
     if case.culprit and record.outcome in ("refused", "unconverged"):
         record.handled = bool(re.search(rf"\b{case.culprit}\b", record.message))
@@ -280,18 +288,28 @@ def summarize(records: list[Record], judged: bool) -> bool:
     print(f"unconverged   {len(unconverged)} of {well_posed} ({share:.1%})")
     print(f"  by outcome  {tally([r.outcome for r in unconverged])}")
     print(f"  by family   {tally([r.family for r in unconverged])}")
+    print(f"  with a movable kink on an interval  {sum(r.movable_kink for r in unconverged)}")
     handled = sum(r.handled for r in ill_posed)
     certified = sum(r.outcome == "converged" for r in ill_posed)
     print(f"ill-posed     {handled} of {len(ill_posed)} handled, {certified} certified")
+    high = most = 0
     if seconds := [r.seconds for r in records if r.kind == "local"]:
         median, high, most = np.percentile(seconds, [50, 99, 100])
         print(f"local solves  median {median:.2f} s, 99% {high:.2f} s, maximum {most:.2f} s")
-    return share <= UNCONVERGED_SHARE and not any(r.false_claim for r in records)
+    targets = {
+        "no false claim": not any(r.false_claim for r in records),
+        f"at most {UNCONVERGED_SHARE:.0%} unconverged": share <= UNCONVERGED_SHARE,
+        f"99% within {USUAL_SECONDS} s": high <= USUAL_SECONDS,
+        f"all within {MOST_SECONDS} s": most <= MOST_SECONDS,
+    }
+    for target, met in targets.items():
+        print(f"{'met   ' if met else 'MISSED'}        {target}")
+    return all(targets.values())
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Solve random problems and judge the claims.")
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--first", type=int, default=FIRST_FRESH_SEED, help="the first seed")
     parser.add_argument("--count", type=int, default=1000, help="the number of problems")
     parser.add_argument("--jobs", type=int, default=2, help="the number of processes")
     parser.add_argument("--family", choices=families.FAMILIES, help="only this rival")
@@ -320,6 +338,10 @@ def main() -> int:
             records.append(record := future.result())
             if record.verdicts or options.seeds:
                 print(record, flush=True)
+        # Solves that ran side by side slowed each other, so the slow ones are timed again, alone.
+        for record in records:
+            if options.jobs > 1 and record.kind == "local" and record.seconds > USUAL_SECONDS:
+                record.seconds = pool.submit(examine, record.seed, False).result().seconds
     finally:
         pool.shutdown(cancel_futures=True)
     return 0 if summarize(records, judged) else 1

@@ -1,0 +1,29 @@
+"""A quick slice of ``make stress``, and a check that its judge can convict."""
+
+from dataclasses import replace
+
+import pytest
+from stress import run
+
+
+@pytest.mark.parametrize("seed", [*range(102, 110), 93, 286])
+def test_no_false_claim(seed):
+    record = run.examine(seed)
+    assert not record.false_claim, str(record)
+    assert record.handled if record.kind == "ill-posed" else record.outcome == "converged"
+
+
+@pytest.mark.parametrize(
+    "field, factor, charge",
+    [("value", 1 + 3e-5, "false_values"), ("upper_bound", 1 - 3e-6, "false_bounds")],
+)
+def test_the_judge_convicts_a_small_lie(field, factor, charge, monkeypatch):
+    honest = run.solve
+
+    def lying(case, problem):
+        result = honest(case, problem)
+        lie = factor * getattr(result, field)
+        return replace(result, value=lie, upper_bound=lie)
+
+    monkeypatch.setattr(run, "solve", lying)
+    assert getattr(run.examine(103), charge)
