@@ -221,7 +221,8 @@ def least_loss(fits: Array) -> Array:
     A fit stops where a further step would cost as much in noise as it gains. Each nonlinear
     parameter can make the noise grow by one more power, and so leave one more charge to gain.
     """
-    return np.maximum(fits["loss"] - (1 + fits["place"].shape[-1]) * fits["noise"], 0)
+    charges = max(fits["place"].shape[-1], 1)
+    return np.maximum(fits["loss"] - (1 + charges) * fits["noise"], 0)
 
 
 def _lowest_twin(case: Array, loss: Array, residuals: Array) -> Array:

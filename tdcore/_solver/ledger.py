@@ -140,7 +140,8 @@ class Ledger:
 
 def attainable(tol: float, noise: Array | float, game: Game) -> Array:
     """The gap to be content with. The `noise` raises the bound, and its charge lowers the value."""
-    floor = (1 + CAUTION * max(len(c.rival.searched) for c in game.contests)) * noise
+    charges = max(1, *(len(contest.rival.searched) for contest in game.contests))
+    floor = (1 + CAUTION * charges) * noise
     return np.where(floor < ROOM**2 * tol, ROOM * tol, 1.5 * floor)
 
 

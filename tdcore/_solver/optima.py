@@ -18,6 +18,7 @@ from .newton import newton_step
 from .peaks import find_peaks
 from .progress import SILENT, Progress
 from .projection import CAUTION
+from .tidy import pool
 
 # Problems are solved in waves, each this many times all before it. A larger wave saves no time.
 WAVE_GROWTH, MAX_WAVE = 3, 250
@@ -69,7 +70,7 @@ def optima_near(
 def _newton(contest: Contest, starts: list[Position], tol: float) -> list[Position]:
     """Step each design until its own fits say that it is optimal."""
     positions, left = starts.copy(), np.arange(len(starts))
-    batch = _Batch(contest, starts, Search.FOLLOW)
+    batch = _Batch(contest, starts, Search.GLANCE)
     target = polishing_target(tol, Game.summed(contest))
     for steps_left in range(MAX_STEPS, -1, -1):
         going = batch.short_of(target) & (steps_left > 0)
@@ -136,8 +137,9 @@ class _Batch:
         wide = self.value[rows] < (1 - WIDE_GAP) * self.bound[rows]
         dropping = (step.target < (1 - CAUTIOUS_LENGTH) * step.weights).any(axis=1)
         moved = step.designs(np.where(wide & dropping, CAUTIOUS_LENGTH, 1), self.space)
-        self.points = _padded([x[w > 0] for x, w in zip(*moved, strict=True)])
-        self.contest, self.weights = contest, _padded([w[w > 0] for w in moved[1]], 0)
+        designs = [pool(x[w > 0], w[w > 0], 0) for x, w in zip(*moved, strict=True)]
+        points, weights = zip(*designs, strict=True)
+        self.contest, self.points, self.weights = contest, _padded(points), _padded(weights, 0)
         self._measure(fits, step.shares.T, Search.FOLLOW)
 
     def solution(self, row: int) -> Solution:
