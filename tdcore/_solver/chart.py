@@ -30,13 +30,8 @@ class Chart:
         self._scale = np.where(
             self._crosses_zero, np.where(nearer_end < np.inf, nearer_end, 1), np.sign(lower + upper)
         )
-        other = np.abs(bounds[::-1])
-        ends = np.where(np.isinf(bounds), np.sign(bounds) * far, bounds)
-        ends = np.where(np.isinf(bounds) & (FAR_UNTRACED * other > far) & (other < np.inf),
-                        np.sign(bounds) * FAR_UNTRACED * other, ends)  # fmt: skip
-        ends = np.where(bounds == 0, self._scale * np.minimum(1 / far, other / FAR_UNTRACED), ends)
-        self._ends = ends
-        self.box = Box(*np.sort(self._stretch(ends), axis=0))
+        self._ends = np.reshape([_stand_ins(*pair, far) for pair in bounds.T], (-1, 2)).T
+        self.box = Box(*np.sort(self._stretch(self._ends), axis=0))
 
     def values(self, places: Array) -> Array:
         if not places.shape[-1]:
@@ -87,3 +82,15 @@ class Chart:
     def _stretch(self, values: Array) -> Array:
         scaled = values / self._scale
         return np.where(self._crosses_zero, np.arcsinh(scaled), np.log(scaled))
+
+
+def _stand_ins(lower: float, upper: float, far: float) -> list[float]:
+    """The bounds, with 0 and infinity replaced by numbers that are far from the other bound."""
+    ends = []
+    for end, other in ((lower, upper), (upper, lower)):
+        if np.isinf(end):
+            end = np.sign(end) * max(far, FAR_UNTRACED * abs(other) if np.isfinite(other) else 0)
+        elif end == 0:
+            end = np.sign(other) * min(1 / far, abs(other) / FAR_UNTRACED)
+        ends.append(end)
+    return ends

@@ -19,12 +19,19 @@ STEPS, THOROUGH_STEPS = 6, 40
 ROUNDING = 1e-12
 # Multiples of Newton's step to try. The long one hurries after a minimum at infinity.
 LENGTHS = np.array([0, 4, 1, 0.35, 0.1, 0.01])
-# The first stencil's arms, as a share of a cell of the grid that gave the start.
+# The first stencil's arms and the first step's limit, in cells of the grid that gave the start.
 FIRST_ARM, FIRST_RADIUS = 0.01, 4.0
-# Each failure narrows the stencil thirtyfold, so this many pin down a kink to rounding error.
-MAX_FAILURES = 5
-# A descent is given up if this many more steps like its last would not catch its group's best.
-CATCH_UP = 200
+# An arm must change the sum by this multiple of its noise.
+ABOVE_NOISE = 30
+# Within this factor an arm is as good as the one wanted, and an amount is not small beside another.
+SLACK = 10
+# A failure shrinks the limit on a step to this share, so a few pin down a kink to rounding error.
+RETREAT, MAX_FAILURES = 1 / 30, 5
+# A descent is given up if this many more steps like its last would not bring it within this factor
+# of its group's best.
+CATCH_UP, RUNNER_UP = 200, 1.5
+# The fold's margin: this share of the box, but at most this length.
+MARGIN_SHARE, WIDEST_MARGIN = 0.1, 0.3
 
 # Of row numbers and their nodes. If asked, a last residual's square is a charge for noise.
 Residuals = Callable[[Array, Array, bool], Array]
@@ -38,7 +45,7 @@ class Box:
 
     def __init__(self, lower: Array, upper: Array) -> None:
         self.lower, self.upper = lower, upper
-        self._margin = np.minimum((upper - lower) / 10, 0.3)
+        self._margin = np.minimum((upper - lower) * MARGIN_SHARE, WIDEST_MARGIN)
         self._inner = lower + self._margin, upper - self._margin
 
     def fold(self, places: Array) -> Array:
@@ -98,12 +105,14 @@ def minimise(
         )
         axes = turn @ axes
         directions = axes.mT * cells[..., None]
-        wanted = np.sqrt(np.maximum(signal * value, 30 * noise)[:, None] / np.abs(curvature))
+        wanted = np.sqrt(
+            np.maximum(signal * value, ABOVE_NOISE * noise)[:, None] / np.abs(curvature)
+        )
         # A stencil that is not yet turned can overlook a flat valley, and a wide one a kink.
-        suited = ~(arms.min(axis=1) > 10 * wanted.min(axis=1))
+        suited = ~(arms.min(axis=1) > SLACK * wanted.min(axis=1))
         suited &= (size == 1 or iteration > 0) | (wanted < 1).all(axis=1)
-        short = (np.abs(along) < np.minimum(radius / 2, SHORT_STEP)) & (wanted < 10)
-        little = ~(gain > SETTLED * value + noise / 10)
+        short = (np.abs(along) < np.minimum(radius / 2, SHORT_STEP)) & (wanted < SLACK)
+        little = ~(gain > SETTLED * value + noise / SLACK)
         nearly = (gain < hasty * value) & short.all(axis=1) & smooth
         settled = (little | nearly) & suited
         trusted = along * (short & settled[:, None])
@@ -112,28 +121,30 @@ def minimise(
         if settled.all():
             break
 
+        # Try several lengths of the step, of which 0 is always safe.
         nodes = places[:, None] + LENGTHS[:, None] * np.vecdot(directions, along[:, None])[:, None]
         squares = np.square(residuals(rows, nodes, True))
         values = np.fmin(squares.sum(axis=2) * (1 + ROUNDING * (LENGTHS > 0)), np.inf)
         # A leap deep into the noise would leave no way back.
         charges = squares[..., -1]
-        values[charges > np.maximum(10 * charges[:, :1], 10 * SETTLED * values[:, :1])] = np.inf
+        values[charges > SLACK * np.maximum(charges[:, :1], SETTLED * values[:, :1])] = np.inf
         choice = np.arange(len(rows)), values.argmin(axis=1)
         places, least, noise = nodes[choice], values[choice], charges[choice]
-        noise = np.where(noise > SETTLED / 10 * least, noise, 0)
+        noise = np.where(noise > SETTLED / SLACK * least, noise, 0)
         found.places[rows[~settled]] = places[~settled, None]
 
+        # Adapt the limit and the stencil to what worked, and drop the rows that are done.
         longest = np.abs(along).max(axis=1, keepdims=True)
-        length = np.maximum(LENGTHS[choice[1], None], 1 / 60)
+        length = np.maximum(LENGTHS[choice[1], None], RETREAT / 2)
         radius = np.maximum(2 * length * longest, radius * ((length >= 1) | little[:, None]))
         arms = np.fmin(wanted, np.minimum(radius / 4, 1))
         smooth = LENGTHS[choice[1]] == 1
         gained = values[:, 0] - least
-        failures = np.where(gained > SETTLED * value / 10, 0, failures + 1)
+        failures = np.where(gained > SETTLED * value / SLACK, 0, failures + 1)
         going = ~settled & (failures < MAX_FAILURES)
         if groups is not None:
             np.fmin.at(lowest, groups[rows], least)
-            going &= least - CATCH_UP * (gained + gain) <= lowest[groups[rows]] * 1.5
+            going &= least - CATCH_UP * (gained + gain) <= lowest[groups[rows]] * RUNNER_UP
         if not going.any():
             break
         if not going.all():

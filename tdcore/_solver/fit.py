@@ -10,9 +10,9 @@ import numpy as np
 
 from .._arrays import Array, batches
 from .curve import Curve
-from .descent import ROUNDING, differences, minimise, principal_axes, stencil
+from .descent import ROUNDING, RUNNER_UP, differences, minimise, principal_axes, stencil
 from .rival import Rival
-from .scan import RUNNER_UP, Scan
+from .scan import Scan
 
 # The share by which a stencil's arm changes the loss: far above a model's noise, yet local.
 SIGNAL = 1e-5

@@ -23,6 +23,8 @@ MAX_TIES = {"continuous": 60, "finite": 250}
 ROUNDING = 1e-13
 # The gap must be within this share of tol, which leaves room for tidying the design.
 ROOM = 0.9
+# Where noise keeps it above tol, it must be within this multiple of what the noise leaves.
+NEAR_FLOOR = 1.5
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class Ledger:
 
     def enter(self, trial: Position) -> None:
         """Take in a design, its cuts, and the bound that they give."""
-        self.latest, self.peaks = trial, (self.offer(trial.mixture, trial.points))
+        self.latest, self.peaks = trial, self.offer(trial.mixture, trial.points)
         self.bundle.add(trial.points, trial.mixture.cuts)
         if trial.value < self.best.value * (1 - ROUNDING):
             # A cut holds for every design, so it may show that the best one was overrated.
@@ -142,7 +144,7 @@ def attainable(tol: float, noise: Array | float, game: Game) -> Array:
     """The gap to be content with. The `noise` raises the bound, and its charge lowers the value."""
     charges = max(1, *(len(contest.rival.searched) for contest in game.contests))
     floor = (1 + CAUTION * charges) * noise
-    return np.where(floor < ROOM**2 * tol, ROOM * tol, 1.5 * floor)
+    return np.where(floor < ROOM**2 * tol, ROOM * tol, NEAR_FLOOR * floor)
 
 
 def crowded(mixture: Mixture) -> bool:

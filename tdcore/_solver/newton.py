@@ -26,6 +26,8 @@ MAX_NEW_POINTS = 60
 MAX_CUTS = 150
 # Every variable gets a tenth of the gap as curvature, which fades fast enough for Newton's speed.
 DAMPING, LEAST_DAMPING = 0.1, 1e-6
+# A second difference must be this multiple of the noise, and a curvature's rounding is this share.
+ABOVE_NOISE, ROUNDING = 100, 1e-13
 # A promise of this share of the sensitivity is too much for the quadratic model to vouch for.
 RASH = 0.05
 
@@ -72,7 +74,7 @@ def newton_step(
     scale = heights.max(axis=1, keepdims=True)
     noise = noise[:, None] / scale
     unit = space.resolution(support) * (space.continuous & (weights > 0))[..., None]
-    spacing = np.fmin(np.fmax(10 * np.sqrt(noise), STEP), MAX_STEP)[..., None]
+    spacing = np.fmin(np.fmax(np.sqrt(ABOVE_NOISE * noise), STEP), MAX_STEP)[..., None]
     frames = (spacing * unit).reshape(-1, 1, factors) * np.eye(factors)
     around = stencil(support.reshape(-1, factors), frames).reshape(count, -1, factors)
     around = around.clip(space.lower, space.upper)
@@ -117,7 +119,7 @@ def newton_step(
         curvature[:m, :m] += 1  # costs nothing while the weights sum to 1, and aids conditioning
         lowest = levels[i].argsort()[:MAX_CUTS]
         damping = max(DAMPING * (1 - levels[i, lowest[0]]), LEAST_DAMPING)
-        curvature += np.diag(damping + 1e-13 * curvature.diagonal())
+        curvature += np.diag(damping + ROUNDING * curvature.diagonal())
         limits = _limits(mass, owner, room[:, i, point, factor])
         excess = levels[i, lowest] - levels[i, lowest[0]]
         change, on_cuts, on_limits = best_change(columns[cuts][lowest], excess, curvature, *limits)

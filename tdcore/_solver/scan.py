@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, batches
+from .descent import RUNNER_UP
 from .projection import Projection, length
 from .rival import Rival
 from .space import cell_sizes, lattice, local_minima
@@ -34,8 +35,8 @@ THOROUGH = {
 
 # An axis has at least this many nodes; a lone one, this many for each point, which may be a kink.
 MIN_NODES, NODES_PER_POINT = 6, 10
-# A dip is searched if it could come within this factor of the lowest, and is not a copy of one.
-RUNNER_UP, SAME_DIP = 1.5, 1e-10
+# Dips whose depths differ by less than this share are copies.
+SAME_DIP = 1e-10
 # A grid that lets the curve turn further than this can step over a dip.
 WIDEST_TURN = 0.5
 # A parameter set that needs more nodes, on one axis or in all, cannot be resolved.
