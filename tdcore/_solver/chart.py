@@ -30,7 +30,7 @@ class Chart:
         self._scale = np.where(
             self._crosses_zero, np.where(nearer_end < np.inf, nearer_end, 1), np.sign(lower + upper)
         )
-        self._ends = np.reshape([_stand_ins(*pair, far) for pair in bounds.T], (-1, 2)).T
+        self._ends = np.reshape([_stand_ins(a, b, far) for a, b in bounds.T], (-1, 2)).T
         self.box = Box(*np.sort(self._stretch(self._ends), axis=0))
 
     def values(self, places: Array) -> Array:
