@@ -158,6 +158,17 @@ def test_an_unresolvable_frequency_is_refused_by_name(bounds):
             ask({})
 
 
+def test_a_limit_beyond_floating_point_is_not_certified():
+    # As r grows and p shrinks the rival tends to a + b * x**-q, but only as 1 / log r tends to 0.
+    truth = td.Model(lambda x: x**-0.5 + 0.3 / x**2)
+    rival = td.Model(FAMILIES["weibull"].function, dict.fromkeys("rp", HALF_LINE))
+    limit = td.Model(lambda x, a, b, q: a + b * x**-q, {"q": (1e-3, 10)})
+    problem, limiting = (td.Problem(truth, m, (0.5, 24)) for m in (rival, limit))
+    with pytest.warns(td.ConvergenceWarning, match="'r' runs to inf"):
+        result = problem.local({})
+    assert result.value <= limiting.criterion(result.design, {})
+
+
 def jittery(x):
     return np.exp(x) + 1e-4 * np.sin(1e9 * x * x)
 

@@ -32,6 +32,8 @@ class Chart:
         )
         self._ends = np.reshape([_stand_ins(a, b, far) for a, b in bounds.T], (-1, 2)).T
         self.box = Box(*np.sort(self._stretch(self._ends), axis=0))
+        replaced = self._ends != bounds
+        self._open = np.where(self._scale > 0, replaced, replaced[::-1])
 
     def values(self, places: Array) -> Array:
         if not places.shape[-1]:
@@ -42,6 +44,14 @@ class Chart:
 
     def places(self, values: Array) -> Array:
         return self.box.unfold(self._stretch(values))
+
+    def cut_short(self, places: Array) -> Array:
+        """Where a place is at a stand-in for 0 or infinity: 1 at the box's top, -1 at its foot."""
+        stretched = self.box.fold(places)
+        foot, top = self._open
+        return 1 * (top & (stretched > self.box.upper - 1)) - (
+            foot & (stretched < self.box.lower + 1)
+        )
 
     def samples(self) -> list[Array]:
         """For each parameter, some values across its range, or else near the values of x."""

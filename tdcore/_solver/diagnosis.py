@@ -32,6 +32,14 @@ def explain(solution: Solution) -> str:
             "of settings, or raise tol."
         )
     for part in parts:
+        if part.mass @ part.fits["beyond"] > to_blame:
+            place = part.fits["place"][part.fits["beyond"].argmax()]
+            sides = enumerate(part.contest.rival.chart.cut_short(place))
+            texts = [text for i, side in sides if side for text in _running(part, i, int(side > 0))]
+            return (
+                f"the fit is still improving where floating point ends, as {' and '.join(texts)}. "
+                "Keep the rival's bounds away from that limit."
+            )
         if part.mass @ part.fits["noise"] > to_blame:
             return _cancellation(part)
     for part in parts:

@@ -16,6 +16,8 @@ from .scan import Scan
 
 # The share by which a stencil's arm changes the loss: far above a model's noise, yet local.
 SIGNAL = 1e-5
+# A difference step in a parameter's logarithm.
+INWARD_STEP = 0.01
 # Fits are the same curve if their residuals differ by less than this share.
 SAME_CURVE = 1e-3
 # Fits that are nearly as good as the best may soon overtake it, so this many are kept.
@@ -33,7 +35,8 @@ class Contest:
     """One rival against one true model. Each column of `theta` is a case, with its `weight`.
 
     A *fit* is a record of the rival's `parameters`, their `place` in its chart, a `frame` for
-    differences there, and its `loss` on the design, which includes a charge for its `noise`.
+    differences there, and its `loss` on the design, which includes a charge for the `noise`
+    that the curve's rounding `error` makes. `beyond` is what a fit cut short could still gain.
     The cases share one design, unless points and weights have a leading axis with one for each.
     """
 
@@ -181,7 +184,26 @@ def _polish(
         minima = minimise(residuals, starts[chunk], cells[chunk], SIGNAL, thorough, case[chunk])
         fits[chunk], weighted[chunk] = _fits_at(rival, part, minima.places)
         fits["frame"][chunk] = minima.frames
+    if (sides := rival.chart.cut_short(fits["place"])).any():
+        rows, axes = np.nonzero(sides)
+        inward = -sides[rows] * np.eye(sides.shape[1])[axes]
+        np.add.at(fits["beyond"], rows, _left_beyond(rival, sample.rows(rows), fits[rows], inward))
+        fits["noise"] += fits["beyond"]
     return fits, weighted
+
+
+def _left_beyond(rival: Rival, sample: _Sample, fits: Array, inward: Array) -> Array:
+    """What fits could still gain past the largest or smallest value that the search can use.
+
+    Nearly always nothing. But ``exp(-(r * x) ** p)`` nears its limit only as fast as 1 / log r
+    does, and then the slope times the logarithm is left.
+    """
+    box = rival.chart.box
+    stretched = box.fold(fits["place"])
+    nodes = stretched[:, None] + INWARD_STEP * np.arange(3)[:, None] * inward[:, None]
+    loss = rival.project(*sample.rows(np.s_[:, None]), box.unfold(nodes)).loss
+    rise = loss @ [-1.5, 2, -0.5] - 2 * fits["noise"]
+    return np.fmax(rise, 0) / INWARD_STEP * np.abs(np.vecdot(stretched, inward))
 
 
 def _fits_at(rival: Rival, sample: _Sample, nodes: Array) -> tuple[Array, Array]:
@@ -190,7 +212,7 @@ def _fits_at(rival: Rival, sample: _Sample, nodes: Array) -> tuple[Array, Array]
     noise = fit.noise(error)
     loss = np.fmin(fit.loss + noise, np.inf)
     best = np.arange(len(loss)), np.where(loss[:, -1] <= loss[:, 0] * (1 + ROUNDING), -1, 0)
-    fits = np.empty(len(loss), rival.record)
+    fits = np.zeros(len(loss), rival.record)
     fits["place"], fits["loss"], fits["noise"] = nodes[best], loss[best], noise[best]
     fits["error"] = error[best]
     fits["parameters"] = rival.parameters(nodes[best], fit.coefficients[best])
@@ -215,14 +237,15 @@ def _couplings(rival: Rival, sample: _Sample, fits: Array) -> Array:
     return directions * residual
 
 
-def least_loss(fits: Array) -> Array:
-    """The loss without its charge for noise, and less what may be left to gain near a limit.
+def least_loss(ranked: Array) -> Array:
+    """Each case's best loss without its charge for noise, less what may be left to gain.
 
-    A fit stops where a further step would cost as much in noise as it gains. Each nonlinear
-    parameter can make the noise grow by one more power, and so leave one more charge to gain.
+    Near a limit a fit stops where a further step would cost as much in noise as it gains. Each
+    nonlinear parameter can make the noise grow by one more power, and leave one more charge.
     """
-    charges = max(fits["place"].shape[-1], 1)
-    return np.maximum(fits["loss"] - (1 + charges) * fits["noise"], 0)
+    charges = 1 + max(ranked["place"].shape[-1], 1)
+    best = ranked["loss"][0] - charges * ranked["noise"][0]
+    return np.minimum(best, (ranked["loss"] - charges * ranked["beyond"]).min(axis=0)).clip(min=0)
 
 
 def _lowest_twin(case: Array, loss: Array, residuals: Array) -> Array:

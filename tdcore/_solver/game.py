@@ -81,7 +81,7 @@ class Game:
         for i, contest in enumerate(self.contests):
             starts = known.cuts.fits[i] if known else None
             tables.append(contest.fit(points, weights, starts, search))
-        totals = self._totals([least_loss(table[followed])[None, :, None] for table in tables])[
+        totals = self._totals([least_loss(table[followed:])[None, :, None] for table in tables])[
             0, :, 0
         ]
         rows = np.arange(max(map(len, tables)))

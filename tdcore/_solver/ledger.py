@@ -81,7 +81,9 @@ class Ledger:
     def stalled(self) -> bool:
         widths = [width for _, width in self._history[-PATIENCE:]]
         slow = len(widths) == PATIENCE and not widths[-1] < GOOD_SHRINK * max(widths)
-        return slow or crowded(self.certificate.mixture)
+        # A newly found fit can throw the climb far back. That is news, and no sign of a stall.
+        thrown_back = min(widths) < GOOD_SHRINK * widths[-1] and len(self._history) < 4 * PATIENCE
+        return (slow and not thrown_back) or crowded(self.certificate.mixture)
 
     def within(self, tol: float) -> bool:
         """Whether the gap is below `tol`, or as small as rounding error lets it be."""

@@ -96,7 +96,7 @@ class _Batch:
     def _measure(self, known: Array, shares: Array, search: Search) -> None:
         """Fit the designs and climb their sensitivities, which gives the two bounds."""
         fits = self.contest.fit(self.points, self.weights, known, search)
-        self.value, cases = least_loss(fits[len(known)]), np.arange(fits.shape[1])
+        self.value, cases = least_loss(fits[len(known) :]), np.arange(fits.shape[1])
         # The followed fits that have a share come first, and the best ones after them.
         self._active = min(np.count_nonzero(shares, axis=0).max(), MAX_FITS)
         active = np.argsort(-shares, axis=0)[: self._active], cases

@@ -46,7 +46,9 @@ class Rival:
         size = len(self.searched)
         shapes = {"parameters": (len(bounds),), "place": (size,), "frame": (size, size)}
         fields = [(name, float, shape) for name, shape in shapes.items()]
-        self.record = np.dtype([*fields, ("loss", float), ("noise", float), ("error", float)])
+        self.record = np.dtype(
+            [*fields, ("loss", float), ("noise", float), ("error", float), ("beyond", float)]
+        )
         self.linear_bounds = self._bounds[:, self.linear] if bounded[self.linear].any() else None
 
     def parameters(self, places: Array, coefficients: Array) -> Array:
