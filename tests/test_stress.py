@@ -6,7 +6,7 @@ import pytest
 from stress import run
 
 
-@pytest.mark.parametrize("seed", [*range(102, 110), 93, 286])
+@pytest.mark.parametrize("seed", [*range(102, 110), 93, 286, 10706])
 def test_no_false_claim(seed):
     record = run.examine(seed)
     assert not record.false_claim, str(record)

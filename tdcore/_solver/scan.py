@@ -104,10 +104,13 @@ class Scan:
         nodes, neighbours = self._nodes, self._neighbours[:, 1:]
         cases, starts = [], []
         for rows, loss in self._losses(points, weights, truths, nodes):
-            case, node = np.nonzero(local_minima(loss, neighbours))
+            suspect = local_minima(loss, neighbours)
+            if len(self.axes) == 1:
+                suspect |= _beside_a_plateau(loss)
+            case, node = np.nonzero(suspect)
             level = loss[case, node]
             # Between nodes the loss falls by less than it rises to them.
-            depth = (loss[case[:, None], neighbours[node]] - level[:, None]).sum(axis=1)
+            depth = np.abs(loss[case[:, None], neighbours[node]] - level[:, None]).sum(axis=1)
             promising = level - depth <= RUNNER_UP * loss.min(axis=1)[case]
             order = np.flatnonzero(promising)[np.lexsort((level[promising], case[promising]))]
             case, node, level = case[order], node[order], level[order]
@@ -193,6 +196,16 @@ class Scan:
             f"{upper:g}): the curve keeps changing with it, as it does with a frequency, so the "
             "best fit cannot be found and no design can be certified. Narrow its bounds."
         )
+
+
+def _beside_a_plateau(loss: Array) -> Array:
+    """Nodes that step down to a plateau. A dip may lie between, and no descent leaves a plateau."""
+    rise = np.diff(loss)
+    flat = np.abs(rise) <= SAME_DIP * loss[:, 1:]
+    beside = np.zeros(loss.shape, dtype=bool)
+    beside[:, :-2] = flat[:, 1:] & ~flat[:, :-1] & (rise[:, :-1] < 0)
+    beside[:, 2:] |= flat[:, :-1] & ~flat[:, 1:] & (rise[:, 1:] > 0)
+    return beside
 
 
 def _shapes(rival: Rival, points: Array, weights: Array, truth: Array, places: Array) -> Array:
