@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array, batches
 from .curve import Curve
-from .descent import ROUNDING, RUNNER_UP, differences, minimise, principal_axes, stencil
+from .descent import ROUNDING, RUNNER_UP, SLACK, differences, minimise, principal_axes, stencil
 from .rival import Rival
 from .scan import Scan
 
@@ -18,7 +18,7 @@ from .scan import Scan
 SIGNAL = 1e-5
 # A difference step in a parameter's logarithm.
 INWARD_STEP = 0.01
-# Fits are the same curve if their residuals differ by less than this share.
+# Fits are the same curve if their residuals differ by less than this share, or than their noise.
 SAME_CURVE = 1e-3
 # Fits that are nearly as good as the best may soon overtake it, so this many are kept.
 MAX_RUNNERS_UP = 16
@@ -112,7 +112,7 @@ class Contest:
             return self.fit(points, weights, known, Search(search + 1))
         if len(case) == cases:
             return fits[None].repeat(followed + 1, axis=0)
-        twin = _lowest_twin(case, fits["loss"], residuals)
+        twin = _lowest_twin(case, fits, residuals)
         kept = twin[: followed * cases].reshape(followed, cases)
         ranked = _ranked(case, fits["loss"], np.unique(twin))
         # A known fit may have a pole at one of the new points. The best one takes its place.
@@ -238,22 +238,23 @@ def _couplings(rival: Rival, sample: _Sample, fits: Array) -> Array:
 
 
 def least_loss(ranked: Array) -> Array:
-    """Each case's best loss without its charge for noise, less what may be left to gain.
+    """Each case's least loss without its charge for noise, less what may be left to gain.
 
     Near a limit a fit stops where a further step would cost as much in noise as it gains. Each
     nonlinear parameter can make the noise grow by one more power, and leave one more charge.
     """
     charges = 1 + max(ranked["place"].shape[-1], 1)
-    best = ranked["loss"][0] - charges * ranked["noise"][0]
-    return np.minimum(best, (ranked["loss"] - charges * ranked["beyond"]).min(axis=0)).clip(min=0)
+    return (ranked["loss"] - charges * ranked["noise"]).min(axis=0).clip(min=0)
 
 
-def _lowest_twin(case: Array, loss: Array, residuals: Array) -> Array:
+def _lowest_twin(case: Array, fits: Array, residuals: Array) -> Array:
     """For each fit, the number of the lowest that is the same curve on the design."""
     fingerprint = residuals @ np.cos(np.arange(residuals.shape[1]) ** 2)
     order = np.lexsort((fingerprint, case))
     apart = np.square(np.diff(residuals[order], axis=0)).sum(axis=1)
-    same = (np.diff(case[order]) == 0) & (apart < SAME_CURVE**2 * loss[order[1:]])
+    loss = fits["loss"]
+    blur = (SAME_CURVE**2 * loss + SLACK * fits["noise"])[order]
+    same = (np.diff(case[order]) == 0) & (apart < np.maximum(blur[1:], blur[:-1]))
     group = np.empty(len(case), dtype=int)
     group[order] = np.concatenate([[0], np.cumsum(~same)])
     by_loss = np.lexsort((loss, group))

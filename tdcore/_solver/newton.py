@@ -124,7 +124,7 @@ def newton_step(
         excess = levels[i, lowest] - levels[i, lowest[0]]
         change, on_cuts, on_limits = best_change(columns[cuts][lowest], excess, curvature, *limits)
         target = np.where(on_limits[:m] > 0, 0, mass + change[:m]).clip(min=0)
-        if on_cuts.any() and target.any():
+        if on_cuts.any() and target.any() and np.isfinite(change).all():
             most = MAX_SHIFT * target[owner]
             step.moments[i, point, factor] = change[m:-1].clip(-most, most) * unit[i, point, factor]
             step.target[i, used], step.gain[i], step.shares[i] = target, change[-1] * scale[i, 0], 0

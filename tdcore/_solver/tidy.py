@@ -39,7 +39,7 @@ def _simplifications(
     space: Space, points: Array, weightings: list[Array]
 ) -> Iterator[tuple[Array, Array]]:
     """Designs on fewer points that may be as good, the boldest first."""
-    seen = {len(points)}
+    seen = {0, len(points)}
     for weights in weightings:
         for reach in REACHES:
             centres, pooled = merged(space, points, weights, reach * space.width)

@@ -37,8 +37,8 @@ UNCONVERGED_SHARE = 0.02
 TIME_LIMIT = 60
 # The limits for a local solve that has the machine to itself: for 99% of them, and for all.
 USUAL_SECONDS, MOST_SECONDS = 3, 10
-# Seeds below this were used while the solver was developed.
-FIRST_FRESH_SEED = 10_000
+# Seeds below this have been used to improve the solver.
+FIRST_FRESH_SEED = 11_000
 SLOW = 5  # seconds for a local problem; the other kinds get four times as long
 
 
