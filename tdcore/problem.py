@@ -15,7 +15,7 @@ from ._solver.game import Game
 from ._solver.given import Given
 from ._solver.landscape import Landscape
 from ._solver.ledger import Solution
-from ._solver.maximin import least_favourable, solve_maximin
+from ._solver.maximin import solve_maximin
 from ._solver.optima import local_optima
 from ._solver.progress import Progress
 from ._solver.region import Region
@@ -178,15 +178,14 @@ class Problem:
             contest = replace(self._cases(names, parsed.theta(parsed.scan)), given=made)
             warn_of_idle_factors([contest])
             landscape = Landscape(parsed, contest, precision, local_tol, line)
-            best, certified, optima = solve_maximin(landscape, tol, int(max_iter), line)
-        spots, masses = least_favourable(best, certified)
+            found = solve_maximin(landscape, tol, int(max_iter), line)
+        spots, masses = found.least_favourable()
         prior = Prior(dict(zip(names, parsed.theta(spots), strict=True)), masses)
-        active = certified[best.certificate.shares.any(axis=0)]
 
         def worst(points: Array, weights: Array) -> float:
-            return float(landscape.worst(points, weights, active, set())[1][0])
+            return float(landscape.worst(points, weights, found.active, set())[1][0])
 
-        return conclude(best, tol, optima, prior, worst)
+        return conclude(found.solution, tol, found.optima, prior, worst)
 
     @np.errstate(all="ignore")
     def criterion(self, design: Design, theta: Theta | Prior) -> float:

@@ -45,13 +45,11 @@ class Chart:
     def places(self, values: Array) -> Array:
         return self.box.unfold(self._stretch(values))
 
-    def cut_short(self, places: Array) -> Array:
-        """Where a place is at a stand-in for 0 or infinity: 1 at the box's top, -1 at its foot."""
-        stretched = self.box.fold(places)
-        foot, top = self._open
-        return 1 * (top & (stretched > self.box.upper - 1)) - (
-            foot & (stretched < self.box.lower + 1)
-        )
+    def cut_short(self, stretched: Array) -> Array:
+        """Where a point of the box is at a stand-in for 0 or infinity: 1 at the top, -1 below."""
+        foot = self._open[0] & (stretched < self.box.lower + 1)
+        top = self._open[1] & (stretched > self.box.upper - 1)
+        return top.astype(int) - foot
 
     def samples(self) -> list[Array]:
         """For each parameter, some values across its range, or else near the values of x."""

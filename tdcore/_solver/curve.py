@@ -95,12 +95,12 @@ class Curve:
             size[rows], spread[rows] = np.abs(values).max(axis=1), np.ptp(values, axis=1)
         return size, spread
 
-    def overflows(self, parameters: Array) -> bool:
+    def overflows(self, points: Array, parameters: Parameters) -> bool:
         """Whether some step of the formula leaves the range of floating-point numbers."""
         events: list[str] = []
         self._last_error = ""
         with np.errstate(over="call", under="call", call=lambda kind, _: events.append(kind)):
-            self(self.space.grid, parameters)
+            self(points, parameters)
         return bool(events) or "Overflow" in self._last_error
 
     def _refuse_poles(self, values: Array, parameters: Array) -> None:

@@ -34,13 +34,7 @@ def explain(solution: Solution) -> str:
         )
     for part in parts:
         if part.mass @ part.fits["beyond"] > to_blame:
-            place = part.fits["place"][part.fits["beyond"].argmax()]
-            sides = enumerate(part.contest.rival.chart.cut_short(place))
-            texts = [text for i, side in sides if side for text in _running(part, i, int(side > 0))]
-            return (
-                f"the fit is still improving where floating point ends, as {' and '.join(texts)}. "
-                "Keep the rival's bounds away from that limit."
-            )
+            return _out_of_range(part)
         if part.mass @ part.fits["noise"] > to_blame:
             return _cancellation(part)
     for part in parts:
@@ -56,6 +50,19 @@ def explain(solution: Solution) -> str:
             "bounds stopped closing. Keep the rival's bounds away from that limit, or raise tol."
         )
     return "the bounds stopped closing. Raise tol, or give a list of settings."
+
+
+def _out_of_range(part: Deviation) -> str:
+    rival, fit = part.contest.rival, part.fits[part.fits["beyond"].argmax()]
+    sides = enumerate(rival.chart.cut_short(rival.chart.box.fold(fit["place"])))
+    texts = [text for i, side in sides if side for text in _running(part, i, int(side > 0))]
+    where = f"as {' and '.join(texts)}"
+    if not texts:
+        where = f"in an overflow just beyond {rival.curve.describe(fit['parameters'])}"
+    return (
+        f"the fit is still improving where floating point ends, {where}. "
+        "Keep the rival's bounds away from that limit."
+    )
 
 
 def _cancellation(part: Deviation) -> str:

@@ -4,21 +4,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, batches, rank_in_group
+from .beyond import left_to_gain
 from .curve import Curve
 from .descent import ROUNDING, RUNNER_UP, SLACK, differences, minimise, principal_axes, stencil
 from .given import Given
 from .rival import Rival
+from .sample import Sample
 from .scan import Scan
 
 # The share by which a stencil's arm changes the loss: far above a model's noise, yet local.
 SIGNAL = 1e-5
-# A difference step in a parameter's logarithm.
-INWARD_STEP = 0.01
 # Fits are the same curve if their residuals differ by less than this share, or than their noise.
 SAME_CURVE = 1e-3
 # Fits that are nearly as good as the best may soon overtake it, so this many are kept.
@@ -163,11 +162,11 @@ class Contest:
         found = np.concatenate([_couplings(self.rival, sample.rows(c), fits[c]) for c in chunks])
         return self.given.share * found[..., : points.shape[-2]] if self.given else found
 
-    def _sample(self, points: Array, weights: Array) -> "_Sample":
+    def _sample(self, points: Array, weights: Array) -> Sample:
         points, weights = self.whole(points, weights)
-        return _Sample(points, weights, self.truths(points))
+        return Sample(points, weights, self.truths(points))
 
-    def _dips(self, coarse: Scan, sample: "_Sample", search: Search) -> Iterator[tuple[Array, ...]]:
+    def _dips(self, coarse: Scan, sample: Sample, search: Search) -> Iterator[tuple[Array, ...]]:
         """For each design: the cases, places and cells of the dips that are worth a descent."""
         designs = [sample] if sample.shared else [sample.of_one(i) for i in range(len(self.weight))]
         for first, (points, weights, truths) in enumerate(designs):
@@ -178,41 +177,15 @@ class Contest:
             yield first + case, places, scan.cells(places)
 
 
-class _Sample(NamedTuple):
-    """Rows of truths to fit. They share one design, or have one each."""
-
-    points: Array
-    weights: Array
-    truths: Array
-
-    @property
-    def shared(self) -> bool:
-        return self.weights.ndim == 1
-
-    def rows(self, index: Any) -> "_Sample":
-        own = () if self.shared else index
-        return _Sample(self.points[own], self.weights[own], self.truths[index])
-
-    def of_one(self, row: int) -> "_Sample":
-        used = self.weights[row] > 0
-        return _Sample(
-            self.points[row, used], self.weights[row, used], self.truths[row, used][None]
-        )
-
-    def width(self, rival: Rival) -> int:
-        """About how many numbers it takes to fit a row."""
-        return self.truths.shape[1] * (len(rival.linear) + 1) * (len(rival.searched) + 1)
-
-
 def _polish(
-    rival: Rival, sample: _Sample, starts: Array, cells: Array, case: Array, thorough: bool
+    rival: Rival, sample: Sample, starts: Array, cells: Array, case: Array, thorough: bool
 ) -> tuple[Array, Array]:
     """The local minimum below each start: its fit, and its weighted residuals."""
     fits, weighted = np.empty(len(case), rival.record), np.empty(sample.truths.shape)
     for chunk in batches(len(case), sample.width(rival)):
         part = sample.rows(chunk)
 
-        def residuals(rows: Array, nodes: Array, charged: bool, part: _Sample = part) -> Array:
+        def residuals(rows: Array, nodes: Array, charged: bool, part: Sample = part) -> Array:
             points, weights, truths = part.rows((rows, None))
             if not charged:
                 return rival.project(points, weights, truths, nodes).residual * np.sqrt(weights)
@@ -223,31 +196,14 @@ def _polish(
         minima = minimise(residuals, starts[chunk], cells[chunk], SIGNAL, thorough, case[chunk])
         fits[chunk], weighted[chunk] = _fits_at(rival, part, minima.places)
         fits["frame"][chunk] = minima.frames
-    if (sides := rival.chart.cut_short(fits["place"])).any():
-        rows, axes = np.nonzero(sides)
-        inward = -sides[rows] * np.eye(sides.shape[1])[axes]
-        np.add.at(fits["beyond"], rows, _left_beyond(rival, sample.rows(rows), fits[rows], inward))
-        fits["noise"] += fits["beyond"]
+        fits["beyond"][chunk] = left_to_gain(rival, part, fits[chunk])
+    fits["noise"] += fits["beyond"]
     return fits, weighted
 
 
-def _left_beyond(rival: Rival, sample: _Sample, fits: Array, inward: Array) -> Array:
-    """What fits could still gain past the largest or smallest value that the search can use.
-
-    Nearly always nothing. But ``exp(-(r * x) ** p)`` nears its limit only as fast as 1 / log r
-    does, and then the slope times the logarithm is left.
-    """
-    box = rival.chart.box
-    stretched = box.fold(fits["place"])
-    nodes = stretched[:, None] + INWARD_STEP * np.arange(3)[:, None] * inward[:, None]
-    loss = rival.project(*sample.rows(np.s_[:, None]), box.unfold(nodes)).loss
-    rise = loss @ [-1.5, 2, -0.5] - 2 * fits["noise"]
-    return np.fmax(rise, 0) / INWARD_STEP * np.abs(np.vecdot(stretched, inward))
-
-
-def _fits_at(rival: Rival, sample: _Sample, nodes: Array) -> tuple[Array, Array]:
+def _fits_at(rival: Rival, sample: Sample, nodes: Array) -> tuple[Array, Array]:
     """Each row's fit at its last node, or at its first if that is better; and the residuals."""
-    fit, error = rival.project_with_noise(*sample.rows(np.s_[:, None]), nodes)
+    fit, error = rival.project_with_noise(*sample.for_nodes(), nodes)
     noise = fit.noise(error)
     loss = np.fmin(fit.loss + noise, np.inf)
     best = np.arange(len(loss)), np.where(loss[:, -1] <= loss[:, 0] * (1 + ROUNDING), -1, 0)
@@ -258,8 +214,8 @@ def _fits_at(rival: Rival, sample: _Sample, nodes: Array) -> tuple[Array, Array]
     return fits, fit.residual[best] * np.sqrt(sample.weights)
 
 
-def _couplings(rival: Rival, sample: _Sample, fits: Array) -> Array:
-    points, weights, truths = sample.rows(np.s_[:, None])
+def _couplings(rival: Rival, sample: Sample, fits: Array) -> Array:
+    points, weights, truths = sample.for_nodes()
     size, places = len(rival.searched), fits["place"]
     fit = rival.project(
         points, weights, truths, stencil(places, fits["frame"]) if size else places[:, None]

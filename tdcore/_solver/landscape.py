@@ -10,7 +10,7 @@ from . import bfgs
 from .fit import Contest, Search
 from .game import Game
 from .ledger import Solution
-from .optima import local_optima, optima_near
+from .optima import is_hard, local_optima, optima_near
 from .progress import Progress
 from .region import Region
 from .space import local_minima
@@ -18,6 +18,8 @@ from .space import local_minima
 MAX_DESCENTS = 20
 # The most local solves for each range. A problem that needs more has no end of worst cases.
 MAX_SOLVES = {"linear": 800, "nonlinear": 300}
+# A solve that needs a climb of its own counts as this many.
+CLIMB_COST = 10
 # A dip of the grid is searched up to this multiple of the lowest; one along a single axis, less.
 HOPELESS, HOPELESS_ALONG = 2, 1.1
 # A maximin design levels its efficiency, and a level stretch can hide a dip between any two nodes.
@@ -50,7 +52,9 @@ class Landscape:
     @property
     def exhausted(self) -> bool:
         most = MAX_SOLVES["nonlinear" if self._contest.rival.searched else "linear"]
-        return len(self._optima) > len(self.region.scan) + most * len(self.region.ranged)
+        later = list(self._optima.values())[len(self.region.scan) :]
+        work = sum(CLIMB_COST if is_hard(optimum) else 1 for optimum in later)
+        return work > most * len(self.region.ranged)
 
     def optima(self, spots: Array, check: Search = Search.AUDIT) -> list[Solution]:
         keys = list(map(tuple, spots))
@@ -70,9 +74,16 @@ class Landscape:
         return Game([contest], np.arange(len(spots)))
 
     def efficiencies(self, points: Array, weights: Array, spots: Array, search: Search) -> Array:
-        """At least these, allowing for local optima that fall short of their bounds."""
-        totals = self.game(spots, search).play(points, weights, None, search).totals
-        return totals * [1 - optimum.gap for optimum in self.optima(spots, search)]
+        """The design's criterion at each spot, over the upper bound on the optimum there."""
+        totals = self.game(spots, Search.GLANCE).play(points, weights, None, search).totals
+        return totals * [1 - optimum.gap for optimum in self.optima(spots, Search.GLANCE)]
+
+    def follow(
+        self, points: Array, weights: Array, starts: Array, precision: float
+    ) -> tuple[Array, Array]:
+        """The distinct local minima below `starts` and their efficiencies, lowest first."""
+        spots = self._descend(points, weights, starts, precision)
+        return _distinct(spots, self.efficiencies(points, weights, spots, Search.GLANCE))
 
     def worst(
         self, points: Array, weights: Array, suspects: Array, tried: set[int]
@@ -81,10 +92,32 @@ class Landscape:
 
         The nodes of the grid that were `tried` before have led to the `suspects` already.
         """
-        scan, neighbours = self.region.scan, self.region.neighbours
-        seen = np.array(list(self._optima))  # the grid comes first
-        on_seen = self.game(seen, Search.GLANCE).play(points, weights, None, Search.AUDIT).totals
-        values = on_seen[: len(scan)]
+        scan, seen = self.region.scan, np.array(list(self._optima))  # the grid comes first
+        on_seen = self.efficiencies(points, weights, seen, Search.AUDIT)
+        fresh = [node for node in self._low(on_seen[: len(scan)]).tolist() if node not in tried]
+        tried.update(fresh)
+        # The lowest of all spots ever seen may lie in a dip that the grid is too coarse for.
+        lowest = seen[on_seen.argmin()]
+        starts = np.unique(np.vstack([suspects, scan[fresh], lowest]), axis=0)
+        # It stays in the running, since a descent can be misled by a fit that the audit betters.
+        spots = np.vstack([self._descend(points, weights, starts, self.precision), lowest])
+        audited = dict(zip(map(tuple, seen), on_seen, strict=True))
+        if new := [spot for spot in map(tuple, spots) if spot not in audited]:
+            found = self.efficiencies(points, weights, np.array(new), Search.AUDIT)
+            audited.update(zip(new, found, strict=True))
+        values = np.array([audited[spot] for spot in map(tuple, spots)])
+
+        # The optimum behind the lowest efficiency is audited too, which may change the order.
+        while self._checks[key := tuple(spots[values.argmin()])] < Search.AUDIT:
+            estimate = self._optima[key].upper_bound
+            ratio = estimate / self.optima(np.array([key]))[0].upper_bound
+            values[(spots == key).all(axis=1)] *= ratio
+        # A descent may have had this much further to go.
+        return _distinct(spots, values * (1 - self.precision * bool(self.region.ranged)))
+
+    def _low(self, values: Array) -> Array:
+        """The nodes of the grid that are worth a descent, given the efficiencies on it."""
+        neighbours = self.region.neighbours
         # A narrow valley that runs across the grid shows as a dip along one axis only.
         dips = local_minima(values, neighbours).astype(int)
         for axis in range(len(self.region.ranged)):
@@ -92,36 +125,17 @@ class Landscape:
             dips += along & (values < HOPELESS_ALONG * values.min())
         hopeful = (dips > 0) & (values <= HOPELESS * values.min())
         lows = np.flatnonzero(hopeful | (values <= LEVEL * values.min()))
-        lows = lows[np.lexsort((values[lows], -dips[lows]))[:MAX_DESCENTS]]
-        fresh = [node for node in lows.tolist() if node not in tried]
-        tried.update(fresh)
-        # The lowest of all spots ever seen may lie in a dip that the grid is too coarse for.
-        starts = np.unique(np.vstack([suspects, scan[fresh], seen[on_seen.argmin()]]), axis=0)
-        spots, values = self.descend(points, weights, starts, Search.AUDIT, self.precision)
-        # A descent may have had this much further to go.
-        return spots, values * (1 - self.precision * bool(self.region.ranged))
+        return lows[np.lexsort((values[lows], -dips[lows]))[:MAX_DESCENTS]]
 
-    def descend(
-        self, points: Array, weights: Array, starts: Array, search: Search, precision: float
-    ) -> tuple[Array, Array]:
-        """The distinct local minima below `starts` and their efficiencies, lowest first."""
-        spots, region = starts, self.region
-        if region.ranged:
+    def _descend(self, points: Array, weights: Array, starts: Array, precision: float) -> Array:
+        if not self.region.ranged:
+            return starts
 
-            def evaluate(rows: Array, at: Array) -> tuple[Array, Array]:
-                return self._log_efficiency(np.c_[starts[rows, 0], at], points, weights)
+        def evaluate(rows: Array, at: Array) -> tuple[Array, Array]:
+            return self._log_efficiency(np.c_[starts[rows, 0], at], points, weights)
 
-            little = precision / PROMISES_LEFT
-            ends = bfgs.descend(evaluate, starts[:, 1:], region.lower, region.upper, little)
-            spots = np.vstack([np.c_[starts[:, 0], ends], starts])
-        values = self.efficiencies(points, weights, spots, search)
-        # A start stays only if its descent was misled by a fit that this search has bettered.
-        order = np.argsort(values)
-        order = order[(order < len(starts)) | (values[order] < values[order % len(starts)])]
-        spots, values = spots[order], values[order]
-        near = np.abs(spots[:, None] - spots).max(axis=2) < SAME_SPOT / 2
-        repeated = np.tril(near, -1).any(axis=1)
-        return spots[~repeated], values[~repeated]
+        box, little = (self.region.lower, self.region.upper), precision / PROMISES_LEFT
+        return np.c_[starts[:, 0], bfgs.descend(evaluate, starts[:, 1:], *box, little)]
 
     def _log_efficiency(self, spots: Array, points: Array, weights: Array) -> tuple[Array, Array]:
         """Its values and slopes. Where the design is useless there is nothing lower to look for."""
@@ -147,3 +161,12 @@ class Landscape:
         losses = self._contest.at(self.region.theta(moved)).squares(fits[:, None], points) @ weights
         widths = (moved[:size] - moved[size:])[:, 1:].diagonal()
         return (losses[:, :size] - losses[:, size:]) / widths
+
+
+def _distinct(spots: Array, values: Array) -> tuple[Array, Array]:
+    """Lowest first, and without those that are all but on top of a lower one."""
+    order = np.argsort(values)
+    spots, values = spots[order], values[order]
+    near = np.abs(spots[:, None] - spots).max(axis=2) < SAME_SPOT / 2
+    repeated = np.tril(near, -1).any(axis=1)
+    return spots[~repeated], values[~repeated]

@@ -1,12 +1,14 @@
 """Standardised maximin designs: add the worst cases of the design until none is left."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
 from .climb import TOL, climb
 from .fit import Search
+from .game import Position
 from .landscape import MAX_DESCENTS, SAME_SPOT, Landscape
 from .ledger import GOOD_SHRINK, Solution
 from .progress import Progress
@@ -25,73 +27,93 @@ NEWS = 0.2
 DUST = 1e-7
 
 
-def solve_maximin(
-    landscape: Landscape, tol: float, max_iter: int, progress: Progress
-) -> tuple[Solution, Array, list[Solution]]:
-    """Solve on a growing finite set of spots, which bounds the answer from above.
+class Maximin(NamedTuple):
+    solution: Solution
+    active: Array  # the spots that have a share in the certificate
+    shares: Array
+    optima: list[Solution]  # the local ones that the value depends on
 
-    Returns the solution, the spots that are its certificate's scenarios, and the local optima
-    that its value depends on.
-    """
+    def least_favourable(self) -> tuple[Array, Array]:
+        """Spots and their masses. Those that close in on one worst case are reported as one."""
+        used = self.shares > DUST
+        return pool(self.active[used], self.shares[used], SAME_SPOT)
+
+
+def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Progress) -> Maximin:
+    """Solve on a growing finite set of spots, which bounds the answer from above."""
     # The finite games get half of the tolerance, or less if the worst cases are known better.
     scan, inner_tol = landscape.region.scan, min(tol / 2, max(2 * landscape.precision, TOL / 2))
+
+    def solve(spots: Array, start: Position | None, check: Search) -> Solution:
+        return climb(landscape.game(spots, check), inner_tol, max_iter, start, progress, check)
+
+    # Estimates are enough to learn which nodes of the grid matter.
     news = scan[np.linspace(0, len(scan) - 1, FIRST_SPOTS).astype(int)]
-    start, spots, suspects = None, scan[:0], scan[:0]
+    spots, start = scan[:0], None
+    for _ in range(max_iter):
+        spots = np.unique(np.vstack([spots, news]), axis=0)
+        solution = solve(spots, start, Search.GLANCE)
+        start = solution.position
+        if not len(news := _unknown(_low_nodes(landscape, solution, tol), spots)):
+            break
+
+    spots = suspects = spots[solution.certificate.shares.any(axis=0)]
     gaps: list[float] = []
     tried: set[int] = set()
     for rounds_left in reversed(range(max_iter)):
         spots = np.unique(np.vstack([spots, news]), axis=0)
-        solution = climb(landscape.game(spots), inner_tol, max_iter, start, progress)
-        start, design = solution.position, (solution.position.points, solution.position.weights)
-        active = spots[solution.certificate.shares.any(axis=0)]
-
-        # While the grid alone shows that this design is not the answer, search no further.
-        news = _unknown(_low_nodes(landscape, *design, solution.value * (1 - tol / 2)), spots)
+        solution = solve(spots, solution.position, Search.AUDIT)
+        news = _unknown(_low_nodes(landscape, solution, tol), spots)
         if len(news) and rounds_left:
-            suspects, tried = scan[:0], set()
+            suspects, tried = np.vstack([suspects, news[:1]]), set()
             continue
 
-        suspects = suspects if len(suspects) else active
-        for precision in (ROUGHLY * (gaps[-1] if gaps else tol), 0):
-            precision = max(precision, landscape.precision)
-            suspects, values = landscape.descend(*design, suspects, Search.GLANCE, precision)
-            news = _unknown(suspects[values < solution.value * (1 - landscape.precision)], spots)
-            if len(news) or precision == landscape.precision:
-                break
+        roughly = ROUGHLY * (gaps[-1] if gaps else tol)
+        suspects, values, news = _follow(landscape, solution, spots, suspects, roughly)
         gaps.append(1 - values[0] / solution.upper_bound)
         if not len(news) or _stalled(gaps, tol) or landscape.exhausted or not rounds_left:
+            design = solution.position.points, solution.position.weights
             suspects, values = landscape.worst(*design, suspects, tried)
+            news = _unknown(suspects[values < solution.value], spots)
             upset = 1 - values[0] / solution.upper_bound > max(gaps[-1] + NEWS * tol, tol / 2)
-            if not upset or landscape.exhausted:
+            if not (upset and len(news)) or landscape.exhausted:
                 break
-            news, gaps = suspects[values < solution.value], []
+            gaps = []
 
-    # The audit covered the certificate's own spots too, so the value cannot exceed the bound.
-    value = min(solution.allowing_for(landscape.optima(active)).value, values[0])
-    limit = "worst cases" if values[0] < solution.value * (1 - tol / 2) else solution.limit
-    limit = limit if rounds_left else "rounds"
-    if limit == "worst cases" and value < solution.upper_bound * (1 - tol):
-        # The search was still finding new dips, so allow for one twice as deep as the last.
-        value = max(value - (solution.value - values[0]), 0)
+    shares = solution.certificate.shares.sum(axis=0)
+    active = spots[shares > 0]
     optima = landscape.optima(np.vstack([active, suspects[:1]]))
-    return replace(solution, value=value, limit=limit), spots, optima
+    on_spots = solution.allowing_for(optima).value
+    value, limit = min(on_spots, values[0]), solution.limit if rounds_left else "rounds"
+    unexplained = on_spots * (1 - landscape.precision) - value
+    if rounds_left and len(news) and unexplained > tol / 2 * value:
+        limit = "worst cases"
+        if value < solution.upper_bound * (1 - tol):
+            # The search was still finding new dips, so allow for one twice as deep as the last.
+            value = max(value - (solution.value - values[0]), 0)
+    return Maximin(replace(solution, value=value, limit=limit), active, shares[shares > 0], optima)
 
 
-def least_favourable(solution: Solution, spots: Array) -> tuple[Array, Array]:
-    """Spots and their masses. Those that close in on one worst case are reported as one."""
-    emphasis = solution.certificate.shares.sum(axis=0)
-    used = emphasis > DUST
-    return pool(spots[used], emphasis[used], SAME_SPOT)
+def _follow(
+    landscape: Landscape, solution: Solution, spots: Array, suspects: Array, roughly: float
+) -> tuple[Array, Array, Array]:
+    """Where the worst cases have moved to, their efficiencies, and those that are new and low."""
+    design, finest = (solution.position.points, solution.position.weights), landscape.precision
+    for precision in sorted({max(roughly, finest), finest}, reverse=True):
+        suspects, values = landscape.follow(*design, suspects, precision)
+        if len(news := _unknown(suspects[values < solution.value * (1 - finest)], spots)):
+            break
+    return suspects, values, news
 
 
-def _low_nodes(landscape: Landscape, points: Array, weights: Array, level: float) -> Array:
-    """The dips and the lowest nodes of the grid, where the design is less efficient than this."""
-    region = landscape.region
-    values = landscape.efficiencies(points, weights, region.scan, Search.GLANCE)
+def _low_nodes(landscape: Landscape, solution: Solution, tol: float) -> Array:
+    """The dips and the lowest nodes of the grid, where the design falls short of its value."""
+    region, design = landscape.region, solution.position
+    values = landscape.efficiencies(design.points, design.weights, region.scan, Search.GLANCE)
     order = np.argsort(values)
     dips = order[local_minima(values, region.neighbours)[order]]
     nodes = np.r_[dips[:MAX_DESCENTS], order[:LOWEST_SPOTS]]
-    return region.scan[nodes[values[nodes] < level]]
+    return region.scan[nodes[values[nodes] < solution.value * (1 - tol / 2)]]
 
 
 def _stalled(gaps: list[float], tol: float) -> bool:

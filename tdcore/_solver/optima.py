@@ -53,19 +53,25 @@ def optima_near(
     contest: Contest, neighbours: Sequence[Solution], tol: float, check: Search
 ) -> list[Solution]:
     """One for each of the contest's cases, from the solved neighbour of each."""
-    positions = [neighbour.position for neighbour in neighbours]
-    solutions, left = list(neighbours), np.arange(len(neighbours))
+    solutions = list(neighbours)
+    hard = np.array([is_hard(neighbour) for neighbour in neighbours])
+    left = np.flatnonzero(~hard)
     for _ in range(MAX_AUDITS):
-        part = contest.at(contest.theta[:, left])
-        batch = _Batch(part, _newton(part, [positions[i] for i in left], tol), check)
-        for row, i in enumerate(left):
-            solutions[i] = batch.solution(row)
-            positions[i] = solutions[i].position
-        if not len(left := left[batch.short_of(tol)]):
-            break
-    for i in left:
-        solutions[i] = climb(solutions[i].position.game, tol, check=check)
+        if len(left):
+            part = contest.at(contest.theta[:, left])
+            batch = _Batch(part, _newton(part, [solutions[i].position for i in left], tol), check)
+            for row, i in enumerate(left):
+                solutions[i] = batch.solution(row)
+            left = left[batch.short_of(tol)]
+    for i in [*left, *np.flatnonzero(hard)]:
+        game = Game.summed(contest.at(contest.theta[:, [i]]))
+        solutions[i] = climb(game, tol, start=neighbours[i].position, check=check)
     return solutions
+
+
+def is_hard(optimum: Solution) -> bool:
+    """Whether more fits tie than a batch has room for."""
+    return bool(np.count_nonzero(optimum.certificate.shares) > 2 * MAX_FITS)
 
 
 def _newton(contest: Contest, starts: list[Position], tol: float) -> list[Position]:

@@ -92,15 +92,23 @@ class Rival:
             total = total + np.abs(fit.coefficients[..., k, None]) * error
         return fit, length(total, weights)
 
-    def _terms(self, points: Array, searched: Array) -> tuple[Array, list[Any], Array]:
-        """The offset followed by the columns; and the arguments and values that gave them."""
-        count = len(self.linear) + 1
-        probes = _one_term_each(count, searched.ndim - 1)
+    def overflows(self, points: Array, places: Array) -> bool:
+        """Whether the formula leaves the range of floating point at any of these places."""
+        return self.curve.overflows(points, self._arguments(self.chart.values(places)))
+
+    def _arguments(self, searched: Array) -> list[Any]:
+        """Parameters that give the offset, and then the offset with each linear term."""
+        probes = _one_term_each(len(self.linear) + 1, searched.ndim - 1)
         parameters: list[Any] = [None] * self._bounds.shape[1]
         for i, index in enumerate(self.searched):
             parameters[index] = searched[None, ..., i]
         for k, index in enumerate(self.linear):
             parameters[index] = probes[k + 1]
+        return parameters
+
+    def _terms(self, points: Array, searched: Array) -> tuple[Array, list[Any], Array]:
+        """The offset followed by the columns; and the arguments and values that gave them."""
+        parameters = self._arguments(searched)
         values = self.curve(points, parameters)
         if not parameters:
             values = values.reshape(1, -1, *[1] * (searched.ndim - 2), values.shape[-1])
@@ -118,7 +126,7 @@ class Rival:
         harmless = [
             row
             for row in np.flatnonzero(suspect)
-            if self.searched and self.curve.overflows(parameters[:, row])
+            if self.searched and self.curve.overflows(self.curve.space.grid, parameters[:, row])
         ]
         self.curve.survey(np.delete(parameters, harmless, axis=1))
 

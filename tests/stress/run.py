@@ -39,7 +39,8 @@ TIME_LIMIT = 60
 # The limits for a local solve: for 99% of them, and for all.
 USUAL_SECONDS, MOST_SECONDS = 3, 10
 # Seeds below this have been used to improve the solver.
-FIRST_FRESH_SEED = 21_000
+FIRST_FRESH_SEED = 22_000
+SAMPLES_OF_A_RANGE = 20
 SLOW = 5  # seconds for a local problem; the other kinds get four times as long
 
 
@@ -167,10 +168,19 @@ def _check_value(
         record.false_values.append(f"{what} {claim:.7g}, real {real:.7g}")
 
 
+def _lowest_between(case: Case, problem: td.Problem, design: td.Design) -> list[Theta]:
+    """The two worst of some random values in a range, which no grid of the solver's contains."""
+    ends = case.thetas[0][case.ranged], case.thetas[-1][case.ranged]
+    values = np.random.default_rng(case.seed).uniform(*ends, SAMPLES_OF_A_RANGE)
+    thetas = [{**case.theta, case.ranged: value} for value in values]
+    return sorted(thetas, key=lambda theta: problem.efficiency(design, theta))[:2]
+
+
 def _judge_value(record: Record, case: Case, problem: td.Problem, result: td.Result) -> None:
     thetas = list(case.thetas)
     if case.ranged:
-        thetas += [theta for theta in _rows(result.least_favourable) if theta not in thetas]
+        suspects = _rows(result.least_favourable) + _lowest_between(case, problem, result.design)
+        thetas += [theta for theta in suspects if theta not in thetas]
     values = np.array([_judged(case, result.design, t, _rows(result.fits)) for t in thetas])
 
     if case.kind in ("standardized", "maximin"):
