@@ -25,6 +25,8 @@ HOPELESS, HOPELESS_ALONG = 2, 1.1
 # A maximin design levels its efficiency, and a level stretch can hide a dip between any two nodes.
 # So any node within this multiple of the lowest is searched too.
 LEVEL = 1.003
+# And between such spots the gaps are halved this often, the widest first and so many at a time.
+HALVINGS, MAX_PROBES = 2, 60
 # A descent can have this many times its next step's promise still to gain.
 PROMISES_LEFT = 5
 # An efficiency that is 0, but for rounding.
@@ -86,19 +88,27 @@ class Landscape:
         return _distinct(spots, self.efficiencies(points, weights, spots, Search.GLANCE))
 
     def worst(
-        self, points: Array, weights: Array, suspects: Array, tried: set[int]
+        self, points: Array, weights: Array, suspects: Array, tried: set[int], level: float = 0
     ) -> tuple[Array, Array]:
         """Audit a design on the whole region: its worst spots and efficiencies, lowest first.
 
         The nodes of the grid that were `tried` before have led to the `suspects` already.
+        `level` is the efficiency to which the design was levelled, if it was.
         """
         scan, seen = self.region.scan, np.array(list(self._optima))  # the grid comes first
         on_seen = self.efficiencies(points, weights, seen, Search.AUDIT)
         fresh = [node for node in self._low(on_seen[: len(scan)]).tolist() if node not in tried]
         tried.update(fresh)
+        known, level = len(seen), LEVEL * max(level, on_seen.min())
+        for _ in range(HALVINGS):
+            if len(probes := self.region.midpoints(seen, on_seen <= level, HALVINGS)[:MAX_PROBES]):
+                found = self.efficiencies(points, weights, probes, Search.AUDIT)
+                seen, on_seen = np.vstack([seen, probes]), np.r_[on_seen, found]
+        probed = known + np.argsort(on_seen[known:])[:MAX_DESCENTS]
+        probes = seen[probed[on_seen[probed] <= level]]
         # The lowest of all spots ever seen may lie in a dip that the grid is too coarse for.
         lowest = seen[on_seen.argmin()]
-        starts = np.unique(np.vstack([suspects, scan[fresh], lowest]), axis=0)
+        starts = np.unique(np.vstack([suspects, scan[fresh], probes, lowest]), axis=0)
         # It stays in the running, since a descent can be misled by a fit that the audit betters.
         spots = np.vstack([self._descend(points, weights, starts, self.precision), lowest])
         audited = dict(zip(map(tuple, seen), on_seen, strict=True))

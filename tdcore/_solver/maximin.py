@@ -73,7 +73,7 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
         gaps.append(1 - values[0] / solution.upper_bound)
         if not len(news) or _stalled(gaps, tol) or landscape.exhausted or not rounds_left:
             design = solution.position.points, solution.position.weights
-            suspects, values = landscape.worst(*design, suspects, tried)
+            suspects, values = landscape.worst(*design, suspects, tried, solution.value)
             news = _unknown(suspects[values < solution.value], spots)
             upset = 1 - values[0] / solution.upper_bound > max(gaps[-1] + NEWS * tol, tol / 2)
             if not (upset and len(news)) or landscape.exhausted:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._arrays import Array, range_or_values
 from ..prior import Prior, check_size
@@ -14,6 +15,8 @@ SCAN_LEVELS = {0: 1, 1: 33, 2: 15, 3: 7, 4: 5}
 FAR = 1e9
 # A coordinate this close to its limit stands for the very end of the range.
 AT_END = 1e-14
+# A gap is at most this many cells wide, and has no spot within this share of that from its middle.
+DIAGONAL, EMPTY = 1.5, 0.45
 
 
 class Region:
@@ -56,6 +59,30 @@ class Region:
             )
         rows[:, self.ranged] = values
         return rows.T
+
+    def midpoints(self, spots: Array, chosen: Array, halvings: int) -> Array:
+        """The middles of the empty gaps between `chosen` spots, the widest first.
+
+        A gap counts if it is wider than the grid's cells would be after so many `halvings`.
+        """
+        if not self.ranged:
+            return spots[:0]
+        # In these units a cell is 1 wide, and two rows are far apart.
+        levels = SCAN_LEVELS[len(self.ranged)]
+        cells = (levels - 1) / np.ptp(self._angles(self.scan), axis=0)
+        places = np.c_[spots[:, 0] * levels, self._angles(spots) * cells]
+        pairs = KDTree(places[chosen]).query_pairs(DIAGONAL, output_type="ndarray")
+        ends = np.flatnonzero(chosen)[pairs.T]
+        widths = np.linalg.norm(places[ends[0]] - places[ends[1]], axis=1)
+        room = KDTree(places).query(places[ends].mean(axis=0))[0]
+        gaps = np.flatnonzero((room > EMPTY * widths) & (widths * 2**halvings > 1))
+        middles = spots[ends[:, gaps]].mean(axis=0)
+        distinct = np.unique(middles, axis=0, return_index=True)[1]
+        return middles[distinct[np.argsort(-widths[gaps][distinct], kind="stable")]]
+
+    @staticmethod
+    def _angles(spots: Array) -> Array:
+        return np.arctan(np.sinh(spots[:, 1:]))
 
     def _find_scale(self, i: int, loss: Callable[[Array], float]) -> float:
         """The range's width, unless the `loss` of an even design changes over far less."""
