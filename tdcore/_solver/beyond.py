@@ -35,7 +35,7 @@ def left_to_gain(rival: Rival, sample: Sample, fits: Array) -> Array:
     rise = fit.loss @ [-1.5, 2, -0.5] - 2 * fit.noise(error).max(axis=1)
     distance = np.maximum(np.abs(np.vecdot(stretched, outward)), 1)
     np.add.at(gains, rows, np.fmax(rise, 0) / INWARD_STEP * distance)
-    return gains
+    return np.fmin(gains, fits["loss"])
 
 
 def _blocked(rival: Rival, sample: Sample, fits: Array, stretched: Array) -> Array:
@@ -45,9 +45,9 @@ def _blocked(rival: Rival, sample: Sample, fits: Array, stretched: Array) -> Arr
     ahead = chart.box.unfold(stretched[:, None] + LOOK_AHEAD * ways)
     points, weights, truths = sample.for_nodes()
     if rival.overflows(points, ahead):
-        fit, error = rival.project_with_noise(points, weights, truths, ahead)
-        usual = fits["noise"] + SETTLED * fits["loss"]
-        blocked |= ~(fit.noise(error) <= SUDDEN * usual[:, None])
+        error = rival.project_with_noise(points, weights, truths, ahead)[1]
+        usual = fits["error"] + SETTLED * np.sqrt(fits["loss"])
+        blocked |= ~(error <= SUDDEN * usual[:, None])
     return blocked
 
 

@@ -13,6 +13,7 @@ from .curve import Curve
 from .descent import ROUNDING, RUNNER_UP, SLACK, differences, minimise, principal_axes, stencil
 from .given import Given
 from .rival import Rival
+from .rounding import UNIT
 from .sample import Sample
 from .scan import Scan
 
@@ -25,6 +26,9 @@ MAX_RUNNERS_UP = 16
 # The rival equals the truth if they differ by this share of its size; or, where the fit is a search
 # that may stop short of a limit, by this share of its spread.
 EQUAL, EQUAL_BY_SEARCH = 1e-12, 2e-6
+# Below this share of the loss, a charge for noise may be multiplied by an estimate. Above it, an
+# error in the estimate could matter, so the worst is assumed.
+SMALL_CHARGE = 1e-6
 
 
 class Search(IntEnum):
@@ -234,17 +238,19 @@ def _couplings(rival: Rival, sample: Sample, fits: Array) -> Array:
 
 def least_loss(ranked: Array) -> Array:
     """Each case's least loss without its charge for noise, less what may be left to gain."""
-    charges = 1 + charges_left(ranked["place"].shape[-1])
+    charges = 1 + charges_left(ranked["noise"] / ranked["loss"], ranked["place"].shape[-1])
     return (ranked["loss"] - charges * ranked["noise"]).min(axis=0).clip(min=0)
 
 
-def charges_left(nonlinear: int) -> int:
-    """What a fit near a limit may have left to gain, in multiples of its charge for noise.
+def charges_left(charge: Array | float, nonlinear: int) -> Array:
+    """What a fit near a limit may have left to gain, in multiples of its `charge` for noise.
 
-    It stops where a further step would cost as much in noise as it gains. Each nonlinear parameter
-    can make the noise grow by one more power, and leave one more charge.
+    At a distance d from the limit, let d ** p of the loss be left to gain and UNIT / d ** q of it
+    be charged. Their sum is least where q / p charges are left, and the charge is then about
+    UNIT ** (p / (p + q)), which reveals q / p. At worst, each nonlinear parameter adds 1 to q.
     """
-    return max(nonlinear, 1)
+    revealed = np.where(charge < SMALL_CHARGE, np.log(UNIT) / np.log(charge) - 1, np.inf)
+    return np.fmax(np.fmin(revealed, nonlinear), 1)
 
 
 def _lowest_twin(case: Array, fits: Array, residuals: Array) -> Array:

@@ -91,7 +91,7 @@ class Ledger:
     def within(self, tol: float) -> bool:
         """Whether the gap is below `tol`, or as small as rounding error lets it be."""
         best, bound = self.best, self.certificate.bound
-        floor = noise_floor(self.certificate.noise, best.mixture.noise, best.game) / bound
+        floor = noise_floor(self.certificate.noise / bound, best.mixture.noise / bound, best.game)
         return bool(self.gap <= attainable(tol, floor))
 
     def enter(self, trial: Position) -> None:
@@ -148,10 +148,10 @@ class Ledger:
         return self._proven, upset
 
 
-def noise_floor(in_bound: Array | float, in_value: Array | float, game: Game) -> Array | float:
-    """The width that noise leaves: it raises the bound, and the charge for it lowers the value."""
-    charges = charges_left(max(len(contest.rival.searched) for contest in game.contests))
-    return in_bound + CAUTION * charges * in_value
+def noise_floor(in_bound: Array | float, in_value: Array | float, game: Game) -> Array:
+    """The gap that is left by these shares of noise, which widen both bounds."""
+    charge, nonlinear = CAUTION * in_value, max(len(c.rival.searched) for c in game.contests)
+    return in_bound + charges_left(charge, nonlinear) * charge
 
 
 def attainable(tol: float, floor: Array | float) -> Array:

@@ -124,8 +124,8 @@ class _Batch:
         self.bound = self.peaks[1].max(axis=1) + self.noise
 
     def short_of(self, tol: float) -> Array:
-        floor = noise_floor(self.noise, self.noise, Game.summed(self.contest))
-        enough = attainable(tol, floor / self.bound)
+        noise = self.noise / self.bound
+        enough = attainable(tol, noise_floor(noise, noise, Game.summed(self.contest)))
         return ~((1 - self.value / self.bound <= enough) & (self.bound > self.contest.floor))
 
     def step(self, going: Array) -> None:
