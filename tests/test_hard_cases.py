@@ -198,6 +198,20 @@ def test_a_limit_beyond_floating_point_is_not_certified():
     assert result.value <= limiting.criterion(result.design, {})
 
 
+def test_a_fit_that_an_overflow_cuts_short_does_not_raise_the_value():
+    # As h grows with h * g fixed, the rival tends to a curve that its formula overflows before.
+    peaks = {"m": 0.1644, "s": 0.1218, "n": 0.7431, "t": 0.1026, "a": 1.484, "b": 0.8503}
+    truth = td.Model(FAMILIES["two-peaks"].function)
+    rival = td.Model(FAMILIES["5pl"].function, dict.fromkeys("khg", HALF_LINE))
+    limit = td.Model(
+        lambda x, a, b, k, p: a + b * np.maximum(x / k, 1) ** -p, {"k": (0.01, 1), "p": (1e-6, 50)}
+    )
+    problem, limiting = (td.Problem(truth, m, (0, 1)) for m in (rival, limit))
+    design = td.Design([0, 0.1644, 0.483, 0.7431, 1], [0.33, 0.395, 0.04, 0.056, 0.179])
+    at_the_limit = limiting.criterion(design, peaks)
+    assert 0.9 * at_the_limit < problem.criterion(design, peaks) <= at_the_limit
+
+
 def jittery(x):
     return np.exp(x) + 1e-4 * np.sin(1e9 * x * x)
 
@@ -209,7 +223,7 @@ CAUSES = {
         FAMILIES["triexponential"].function,
         dict.fromkeys("pqr", HALF_LINE),
     ),
-    "as 'k' varies.*list of settings": (
+    "at different 'k'.*list of settings": (
         lambda x: np.exp(-5 * x),
         FAMILIES["plateau"].function,
         {"k": (0.1, 0.9)},

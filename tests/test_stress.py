@@ -3,12 +3,13 @@
 import warnings
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from stress import families, run
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(102, 110), 93, 286, 10706, 15648, 20134, 20159, 30763, 31284]
+    "seed", [*range(102, 110), 93, 286, 10706, 15648, 20134, 20159, 21307, 21513, 30763, 31284]
 )
 def test_no_false_claim(seed):
     record = run.examine(seed)
@@ -64,3 +65,15 @@ def test_a_worst_case_between_two_nodes_of_a_level_stretch_is_found():
     problem = run.build(case)
     result = run.solve(case, problem)
     assert result.value <= problem.efficiency(result.design, case.thetas[1])
+
+
+def test_a_worst_case_between_two_support_points_is_found():
+    # The range moves a kink of the truth, and the efficiency dips wherever the design has a gap.
+    case = families.problem(21562)
+    problem = run.build(case)
+    with warnings.catch_warnings(action="ignore"):
+        result = run.solve(case, problem)
+    points = result.design.points[result.design.points <= case.thetas[-1]["k"]]
+    widest = np.argsort(np.diff(points))[-8:]
+    for k in (points[widest] + points[widest + 1]) / 2:
+        assert result.value <= problem.efficiency(result.design, {**case.theta, "k": k})

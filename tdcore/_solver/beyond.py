@@ -16,6 +16,8 @@ from .sample import Sample
 LOOK_AHEAD, INWARD_STEP = 0.05, 1e-3
 # Over that distance rounding error grows a little, and an overflow's error by more than this.
 SUDDEN = 1e3
+# The weights of three values in a second-order difference.
+ONE_SIDED_SLOPE = [-1.5, 2, -0.5]
 
 
 def left_to_gain(rival: Rival, sample: Sample, fits: Array) -> Array:
@@ -32,7 +34,7 @@ def left_to_gain(rival: Rival, sample: Sample, fits: Array) -> Array:
     stretched, outward = stretched[rows], _ways(stretched.shape[1])[ways]
     nodes = stretched[:, None] - INWARD_STEP * np.arange(3)[:, None] * outward[:, None]
     fit, error = rival.project_with_noise(*sample.rows(rows).for_nodes(), box.unfold(nodes))
-    rise = fit.loss @ [-1.5, 2, -0.5] - 2 * fit.noise(error).max(axis=1)
+    rise = fit.loss @ ONE_SIDED_SLOPE - 2 * fit.noise(error).max(axis=1)
     distance = np.maximum(np.abs(np.vecdot(stretched, outward)), 1)
     np.add.at(gains, rows, np.fmax(rise, 0) / INWARD_STEP * distance)
     return np.fmin(gains, fits["loss"])

@@ -15,6 +15,8 @@ MAX_STEPS = 60
 FIRST_STEP = 0.01
 # A step that ends on a face overshoots it by this share, so that rounding cannot leave it inside.
 OVERSHOOT = 1e-6
+# After a success a step can grow by this factor. After a failure it must shrink by that one.
+GROWTH, SHRINKAGE = 4, 2
 
 
 def descend(
@@ -56,10 +58,10 @@ def _bounded_step(at: Array, slope: Array, hessian: Array, lower: Array, upper: 
 
 
 def _updated(hessian: Array, step: Array, rise: Array, better: Array) -> Array:
-    """The BFGS update, damped so that a step can grow fourfold, and after a failure must halve."""
+    """The BFGS update, damped so that the step changes only as allowed."""
     expected = np.vecdot(hessian, step[:, None])
     bend, assumed = np.vecdot(step, rise), np.vecdot(step, expected)
-    least = assumed * np.where(better, 0.25, 2)
+    least = assumed * np.where(better, 1 / GROWTH, SHRINKAGE)
     rise = rise + expected * (np.maximum(least - bend, 0) / assumed)[:, None]
     gained = rise[..., None] * rise[:, None] / np.maximum(bend, least)[:, None, None]
     return hessian + gained - expected[..., None] * expected[:, None] / assumed[:, None, None]

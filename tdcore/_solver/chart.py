@@ -12,6 +12,11 @@ FAR = 1e100
 FAR_UNTRACED = 1e9
 # Sizes at which a parameter is tried.
 MAGNITUDES = np.logspace(-20, 20, 81)
+# Shares of a range at which it is tried. They avoid round numbers, where a model may be special.
+INSIDE, ACROSS = np.linspace(0.03, 0.97, 16), np.linspace(0, 1, 17) ** 1.1
+BESIDE_AN_END = np.logspace(-9, -1, 5)
+# The same for the range of x, and a width to either side: a location may lie outside the space.
+AROUND_X = np.linspace(-0.93, 1.91, 17)
 
 
 class Chart:
@@ -55,7 +60,7 @@ class Chart:
         """For each parameter, some values across its range, or else near the values of x."""
         samples = []
         for lower, upper in self.bounds.T:
-            values = lower + (upper - lower) * np.linspace(0.03, 0.97, 16)
+            values = lower + (upper - lower) * INSIDE
             if np.isinf(upper - lower):
                 values = np.r_[self._near_x(), 2 * lower + 1, 2 * upper - 1, lower / 2, upper / 2]
             samples.append(values[(values > lower) & (values < upper)])
@@ -65,9 +70,9 @@ class Chart:
         """Places at every scale: even, geometric from 0 and from each bound, and near x."""
         lower, upper = self.bounds[:, i]
         rungs = [self._ends[:, i], MAGNITUDES, -MAGNITUDES, self._near_x()]
-        rungs.append(lower + (upper - lower) * np.linspace(0, 1, 17) ** 1.1)
+        rungs.append(lower + (upper - lower) * ACROSS)
         for end, inward in ((lower, 1), (upper, -1)):
-            rungs.append(end + inward * min(abs(end), upper - lower) * np.logspace(-9, -1, 5))
+            rungs.append(end + inward * min(abs(end), upper - lower) * BESIDE_AN_END)
         return np.unique(self._along(i, np.concatenate(rungs)))
 
     def guesses(self, i: int) -> Array:
@@ -89,7 +94,7 @@ class Chart:
 
     def _near_x(self) -> Array:
         space = self._space
-        values = (space.lower + space.width * np.linspace(-0.93, 1.91, 17)[:, None]).ravel()
+        values = (space.lower + space.width * AROUND_X[:, None]).ravel()
         return np.r_[values, -values]
 
     def _stretch(self, values: Array) -> Array:

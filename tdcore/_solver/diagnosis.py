@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .fit import SAME_CURVE
 from .game import Deviation
 from .ledger import Solution, crowded
 from .rounding import roughness
@@ -10,8 +11,12 @@ from .rounding import roughness
 ENOUGH_TO_BLAME = 1 / 30
 # A step in a parameter's logarithm, and the share by which it must change the rounding error.
 NUDGE, NOTICEABLE = 0.05, 0.02
+# A parameter shares the blame if its effect is this share of the largest.
+COMPARABLE = 0.25
 # On so short a line, as a share of the space or of a parameter, a smooth curve is a quintic.
 LINE = 5e-4 * np.arange(32)
+# The line starts off the middle of the space, where a kink is most likely.
+LINE_START = 0.4
 # A parameter has run away if it is this many powers of e beyond the last node of its grid.
 FAR_OUT = 2
 
@@ -28,9 +33,9 @@ def explain(solution: Solution) -> str:
         )
     if crowded(solution.certificate):
         return (
-            f"ever more fits tie as {_listed(_searched(parts))} varies, as they do when the rival "
-            "has a movable kink. The optimum is spread over very many points: give a short list "
-            "of settings, or raise tol."
+            f"ever more fits tie, at different {_listed(_searched(parts))}, as they do when the "
+            "rival has a movable kink or many frequencies. The optimum is spread over very many "
+            "points: give a short list of settings, or raise tol."
         )
     for part in parts:
         if part.mass @ part.fits["beyond"] > to_blame:
@@ -81,7 +86,8 @@ def _cancellation(part: Deviation) -> str:
         if len(merging) > 1:
             causes = [f"{_listed([rival.names[i] for i in merging])} merge"]
         else:
-            steep = np.flatnonzero(growth.max(axis=0) > max(NOTICEABLE, growth.max() / 4)).tolist()
+            enough = max(NOTICEABLE, COMPARABLE * growth.max())
+            steep = np.flatnonzero(growth.max(axis=0) > enough).tolist()
             causes = [text for i in steep for text in _running(part, i, int(growth[:, i].argmax()))]
     if not causes:
         return (
@@ -103,7 +109,7 @@ def _roughness(part: Deviation) -> dict[str, float]:
     for curve, rows in given:
         lines = [curve(space.spread, rows[heaviest, :, None] * (1 - LINE)).T]
         if space.continuous:
-            along = 0.4 + LINE[:, None] * np.ones(space.ranged.sum())
+            along = LINE_START + LINE[:, None] * np.ones(space.ranged.sum())
             lines.append(curve(space.from_unit(along, space.spread[0]), rows[heaviest]))
         errors[curve.role] = float(np.nanmax([0, *map(roughness, lines)]))
     return errors
@@ -116,9 +122,18 @@ def _runaways(part: Deviation) -> list[str]:
         text
         for i, axis in enumerate(scan.axes if scan else [])
         for side, beyond in enumerate([axis[0] - places[:, i], places[:, i] - axis[-1]])
-        if beyond.max() > FAR_OUT
+        if beyond.max() > FAR_OUT and not _attained(part, i, beyond.argmax())
         for text in _running(part, i, side)
     ]
+
+
+def _attained(part: Deviation, i: int, row: int) -> bool:
+    """Whether a fit stays the same with parameter i at 0, which is then a bound and no limit."""
+    rival = part.contest.rival
+    pair = part.fits["parameters"][[row, row]]
+    pair[1, rival.searched[i]] = 0
+    near, at = rival.curve(rival.probes, pair.T)
+    return bool(np.abs(near - at).max() <= SAME_CURVE * np.sqrt(part.fits["loss"][row]))
 
 
 def _running(part: Deviation, i: int, side: int) -> list[str]:

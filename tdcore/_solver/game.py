@@ -207,10 +207,6 @@ class Mixture:
         shares = np.vstack([self.shares, np.zeros((len(others), self.shares.shape[1]))])
         return Mixture(self.game, self.cuts + others, shares).pooled(len(self.cuts))
 
-    def blended(self, other: "Mixture") -> "Mixture":
-        shares = np.vstack([self.shares, other.shares]) / 2
-        return Mixture(self.game, self.cuts + other.cuts, shares).pooled(len(shares))
-
     def pooled(self, first_kept: int) -> "Mixture":
         """Equal cuts pool their shares. Before number `first_kept`, a cut with no share goes."""
         rows = np.flatnonzero(self.shares.any(axis=1) | (np.arange(len(self.cuts)) >= first_kept))

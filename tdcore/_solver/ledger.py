@@ -14,10 +14,13 @@ from .projection import CAUTION
 from .tidy import tidied
 
 # A round is good if it shrinks the gap to this share, or closes this share of it from below.
-GOOD_SHRINK, GOOD_GAIN = 0.6, 0.01
+# Rounds that each gain less than that would be a stall.
+GOOD_SHRINK, GOOD_GAIN = 0.6, 0.03
 # The climb has stalled if this many rounds together do not shrink the gap so far.
 # A linear rival gets more: its rounds are cheap, and its singular designs need many cuts.
 PATIENCE, LINEAR_PATIENCE = 20, 60
+# A newly found fit can throw the climb far back, which renews that patience up to so many times.
+MAX_RENEWALS = 4
 # Or if this many fits tie. The optimum is then spread over an interval, and has no end of them.
 MAX_TIES = {"continuous": 60, "finite": 250}
 # Values that differ by less than this share are equal, but for rounding.
@@ -69,8 +72,8 @@ class Ledger:
         self.peaks = self.certificate  # of the latest design's own fits
         self.bundle = Bundle(start)
         self.search = Search.FOLLOW  # enough for as long as Newton's steps succeed
+        self.setbacks = 0  # of those steps, less the successes since
         self._proven: Solution | None = None
-        self._elusive = start.mixture.cuts[:0]  # fits that only an audit has found
         self._history: list[tuple[float, float]] = []  # values and widths, by round
         self.enter(start)
         self.close_round()
@@ -84,9 +87,9 @@ class Ledger:
         patience = LINEAR_PATIENCE if self.best.game.is_linear else PATIENCE
         widths = [width for _, width in self._history[-patience:]]
         slow = len(widths) == patience and not widths[-1] < GOOD_SHRINK * max(widths)
-        # A newly found fit can throw the climb far back. That is news, and no sign of a stall.
-        thrown_back = min(widths) < GOOD_SHRINK * widths[-1] and len(self._history) < 4 * patience
-        return (slow and not thrown_back) or crowded(self.certificate.mixture)
+        thrown_back = min(widths) < GOOD_SHRINK * widths[-1]
+        renewed = thrown_back and len(self._history) < MAX_RENEWALS * patience
+        return (slow and not renewed) or crowded(self.certificate.mixture)
 
     def within(self, tol: float) -> bool:
         """Whether the gap is below `tol`, or as small as rounding error lets it be."""
@@ -127,7 +130,7 @@ class Ledger:
         mixture, believed = self.certificate.mixture, max(self.gap, 0)
         tolerated = (1 + ROOM) / 2 * tol if believed < tol else believed / ROOM
         tidy = tidied(self.best, mixture, self.certificate.bound * (1 - tolerated))
-        known = tidy.mixture.with_idle(tidy.mixture.cuts + mixture.used + self._elusive)
+        known = tidy.mixture.with_idle(tidy.mixture.cuts + mixture.used)
         position = tidy.game.play(tidy.points, tidy.weights, known, check)
         # With the certificate's cuts tried on the design, and the design's points on the
         # certificate, the value can exceed the bound only by rounding.
@@ -139,8 +142,6 @@ class Ledger:
         self._proven = _best_of(found, self._proven)
         upset = found.gap > (tol if believed < tol else 2 * believed) and not self.within(tol)
         if upset:
-            # The next audit may be less lucky, so it starts from these too.
-            self._elusive += position.mixture.cuts
             self.search = Search.GLANCE
             self.bundle.add(self.certificate.points)
             self.close_round()

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from .._arrays import Array, range_or_values
 from ..prior import Prior, check_size
+from .chart import MAGNITUDES
 from .space import lattice
 
 SCAN_LEVELS = {0: 1, 1: 33, 2: 15, 3: 7, 4: 5}
@@ -15,6 +16,8 @@ SCAN_LEVELS = {0: 1, 1: 33, 2: 15, 3: 7, 4: 5}
 FAR = 1e9
 # A coordinate this close to its limit stands for the very end of the range.
 AT_END = 1e-14
+# Shares of a range, up to about one cell of its grid, over which a loss may already change.
+SMALL_SHARES = np.logspace(-8, -1.5, 14)
 # A gap is at most this many cells wide, and has no spot within this share of that from its middle.
 DIAGONAL, EMPTY = 1.5, 0.45
 
@@ -88,9 +91,7 @@ class Region:
         """The range's width, unless the `loss` of an even design changes over far less."""
         lower, upper = self._ends[:, i] - self._origin[i]
         width = upper - lower
-        steps = np.r_[
-            0, width * np.logspace(-8, -1.5, 14) if width < np.inf else np.logspace(-20, 20, 81)
-        ]
+        steps = np.r_[0, width * SMALL_SHARES if width < np.inf else MAGNITUDES]
         theta = np.tile(self.rows[0, :, None], len(steps))
         theta[self.ranged[i]] += steps if upper >= -lower else -steps
         # One value at a time: the model need not be defined far beyond its scale.

@@ -20,6 +20,8 @@ MAX_BOUNDED_LINEAR = 4
 PROBE = 2.0**100
 # A model is linear if it adds up to within this share of its terms, which allows for rounding.
 AFFINE = 1e-11
+# Nodes of the grid in x at which it is probed too, since small parameters act only there.
+NEAR_THE_ENDS = [5, 9, 12, -6, -10, -13]
 
 
 class Rival:
@@ -37,8 +39,7 @@ class Rival:
         self.curve = Curve(model, space, "the rival", trials[:, 0])
         self.probes = space.spread
         if space.continuous and space.factors == 1:
-            # Also some of the grid's points close to each end, where small parameters act.
-            self.probes = np.vstack([space.spread, space.grid[[5, 9, 12, -6, -10, -13]]])
+            self.probes = np.vstack([space.spread, space.grid[NEAR_THE_ENDS]])
         self.trials = trials
         bounded = np.isfinite(self._bounds).any(axis=0)
         self.linear = self._find_linear(trials, bounded) if errors.normal else self._none_linear()

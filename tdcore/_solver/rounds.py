@@ -15,6 +15,9 @@ SHORTEST = 1e-4
 # Far from the optimum Newton's step misleads, and is shortened until it gains a share of what it
 # promised. One that promises little is not: if it fails, its cuts show the next one why.
 LENGTHS, ENOUGH, LITTLE = (1, 0.7, 0.3, 0.1), 0.1, 1e-3
+# Newton's model is blind to the curvature of a fit that has no share. A step that loses more than
+# the whole gap is a setback, and restrains later ones by this factor, until one sets a record.
+RESTRAINT, MAX_SETBACKS = 10, 6
 # Points this close, as a share of the space's resolution, are one point.
 SAME_POINT = 1e-6
 
@@ -27,10 +30,7 @@ def cutting_plane_round(ledger: Ledger) -> None:
     if answer is None:
         return
     points, weights, reply, promised = answer
-    if ledger.offer(reply.averaged(), points) is not ledger.certificate:
-        # At a singular design many replies are optimal on the bundle's points, and the programme's
-        # is an extreme one. A blend of two keeps more room between those points.
-        ledger.offer(reply.blended(ledger.certificate.mixture).averaged(), points)
+    ledger.offer(reply.averaged(), points)
     trial = game.play(points, weights, reply.with_idle(known), Search.GLANCE)
     ledger.enter(trial)
     best = ledger.best
@@ -59,6 +59,10 @@ def newton_round(ledger: Ledger) -> None:
         if gained >= ENOUGH * promised or promised < LITTLE * ledger.peaks.bound:
             break
         own, search = own + trial.mixture.cuts, Search.FOLLOW
+    if position.value - trial.value > ledger.certificate.bound - ledger.best.value:
+        ledger.setbacks = min(ledger.setbacks + 1, MAX_SETBACKS)
+    elif trial.value >= ledger.best.value:
+        ledger.setbacks = max(ledger.setbacks - 1, 0)
     ledger.enter(trial)
 
 
@@ -81,6 +85,7 @@ def _newton_step(ledger: Ledger) -> tuple[Step, Mixture]:
         shares.reshape(1, -1),
         np.array([own.noise]),
         expand,
+        restraint=(RESTRAINT**ledger.setbacks - 1) / RESTRAINT,
     )
     return step, Mixture(game, cuts, step.shares.reshape(shares.shape))
 

@@ -23,6 +23,8 @@ MAX_CONDITIONS = 1000
 # A design that has lost this share by being simplified may only be out of line.
 COLLAPSE = 1e-3
 ALIGNING_STEPS = 6
+# Steps of non-negative least squares for each weight. It raises an error when they run out.
+SWEEPS = 100
 # A coordinate is put on a number of this many digits if it is within this share of its resolution.
 ROUND_DIGITS, ALL_BUT_ROUND = 4, 1e-8
 # And on an end within this share of the width, where the models can no longer tell it from the end.
@@ -131,7 +133,7 @@ def _thinned(position: Position) -> Array:
         return weights
     _, strengths, conditions = np.linalg.svd(rows, full_matrices=False)
     conditions = conditions[strengths > WEAK * strengths[0]]
-    return nnls(conditions, conditions @ weights, maxiter=100 * len(weights))[0] + TINY
+    return nnls(conditions, conditions @ weights, maxiter=SWEEPS * len(weights))[0] + TINY
 
 
 def _aligned(certificate: Mixture, points: Array, weights: Array) -> tuple[Array, Array]:
