@@ -68,9 +68,7 @@ class Game:
         parts = []
         for rows in batches(len(cuts), len(self.scenario) * len(points)):
             pairs = zip(self.contests, cuts.fits, strict=True)
-            parts.append(
-                self._totals([c.squares(fits[rows], points, CAUTION) for c, fits in pairs])
-            )
+            parts.append(self.totals([c.squares(fits[rows], points, CAUTION) for c, fits in pairs]))
         return np.concatenate(parts)
 
     def play(
@@ -82,14 +80,14 @@ class Game:
             starts = known.cuts.fits[i] if known else None
             tables.append(contest.fit(points, weights, starts, search))
         losses = [least_loss(table[followed:])[None, :, None] for table in tables]
-        totals = self._totals(losses).ravel()
+        totals = self.totals(losses).ravel()
         rows = np.arange(max(map(len, tables)))
         cuts = Cuts([table[np.where(rows < len(table), rows, followed)] for table in tables])
         shares = np.zeros((len(cuts), len(totals)))
         shares[: followed or 1] = known.shares if known else 1 / len(totals)
         return Position(points, weights, Mixture(self, cuts, shares).pooled(followed), totals)
 
-    def _totals(self, parts: list[Array]) -> Array:
+    def totals(self, parts: list[Array]) -> Array:
         """From an array (cuts, cases, points) for each contest, the sums in each scenario."""
         weighted = [c.weight[:, None] * part for c, part in zip(self.contests, parts, strict=True)]
         return np.add.reduceat(np.concatenate(weighted, axis=1), self._first_cases, axis=1)
@@ -236,8 +234,10 @@ class Position:
         return float(self.totals.min())
 
     def undercut_by(self, cuts: Cuts) -> "Position":
-        """The same design, valued no higher than any of these cuts pays."""
+        """The same design, valued no higher than any of these cuts pays, or could if it went on."""
         paid = self.game.payments(cuts, self.points) @ self.weights
+        beyond = self.game.totals([fits["beyond"][..., None] for fits in cuts.fits])[..., 0]
+        paid = (paid - beyond).clip(min=0)
         return replace(self, totals=np.fmin(self.totals, paid.min(axis=0)))
 
     def couplings(self, points: Array) -> Array:
