@@ -9,7 +9,23 @@ from stress import families, run
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(102, 110), 93, 286, 10706, 15648, 20134, 20159, 21307, 21513, 30763, 31284]
+    "seed",
+    [
+        *range(102, 110),
+        93,
+        286,
+        10706,
+        15648,
+        20134,
+        20159,
+        12402,
+        14187,
+        17844,
+        21307,
+        21513,
+        30763,
+        31284,
+    ],
 )
 def test_no_false_claim(seed):
     record = run.examine(seed)

@@ -11,10 +11,11 @@ SPARES = 60
 # A list of settings up to this long goes into the programme whole.
 SHORT_LIST = 300
 # HiGHS's own tolerances, 1e-7, are too close to the default tol.
+PRECISION = 1e-9
 HIGHS = {
     "presolve": False,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": PRECISION,
+    "dual_feasibility_tolerance": PRECISION,
 }
 
 

@@ -40,7 +40,8 @@ def explain(solution: Solution) -> str:
     for part in parts:
         if part.mass @ part.fits["beyond"] > to_blame:
             return _out_of_range(part)
-        if part.mass @ part.fits["noise"] > to_blame:
+        off_design = part.rounding(part.contest.truth.space.spread).max()
+        if max(part.mass @ part.fits["noise"], off_design) > to_blame:
             return _cancellation(part)
     for part in parts:
         for role, error in _roughness(part).items():

@@ -51,31 +51,35 @@ class _Traced(np.ndarray):
         target, where = options.pop("out", None), np.array(True)
         if target:
             where = np.asarray(options.pop("where", True))
-        result = self.compute(lambda: np.asarray(getattr(ufunc, method)(*plain, **options)))
+        terms = plain if ufunc in (np.add, np.subtract) and method == "__call__" else None
+        result = self.compute(lambda: np.asarray(getattr(ufunc, method)(*plain, **options)), terms)
         if target:
             np.copyto(np.asarray(target[0]), result, where=where)
         return np.asarray(target[0] if target else result).view(type(self))
 
-    def compute(self, operation: Callable[[], Array]) -> Array:
+    def compute(self, operation: Callable[[], Array], terms: list[Array] | None) -> Array:
+        """The operation's result. If it is a sum or a difference, these are its two `terms`."""
         raise NotImplementedError
 
 
 class _Sloppy(_Traced):
-    """Every operation is slightly wrong, unless it gives 1, as exp(0) does."""
+    """Every operation is slightly wrong, unless it gives 1, as exp(0) and 1 + 0 do."""
 
     factors = cycle(FACTORS)
 
-    def compute(self, operation: Callable[[], Array]) -> Array:
+    def compute(self, operation: Callable[[], Array], terms: list[Array] | None) -> Array:
         result = operation()
         if result.dtype.kind == "f":
-            np.multiply(result, next(self.factors), out=result, where=result != 1)
+            # 1 + 1e-20 gives 1 too, but has lost a term.
+            inexact = (result != 1) | np.logical_and(*terms) if terms else result != 1
+            np.multiply(result, next(self.factors), out=result, where=inexact)
         return result
 
 
 class _Confined(_Traced):
     """An operation that would overflow or underflow stops just short."""
 
-    def compute(self, operation: Callable[[], Array]) -> Array:
+    def compute(self, operation: Callable[[], Array], terms: list[Array] | None) -> Array:
         try:
             with np.errstate(over="raise", under="raise"):
                 return operation()

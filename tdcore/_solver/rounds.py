@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
+from .bundle import PRECISION
 from .fit import Search
 from .game import Game, Mixture, Position
 from .ledger import Ledger
@@ -12,6 +13,9 @@ from .tidy import merged, pool
 
 # A step back towards the best design keeps at least this share of the programme's design.
 SHORTEST = 1e-4
+# At a singular design many replies are optimal on the bundle's points, and most are too high
+# between them. So while the programme promises little, it is solved again with the new peaks.
+MAX_REPLIES = 8
 # Far from the optimum Newton's step misleads, and is shortened until it gains a share of what it
 # promised. One that promises little is not: if it fails, its cuts show the next one why.
 LENGTHS, ENOUGH, LITTLE = (1, 0.7, 0.3, 0.1), 0.1, 1e-3
@@ -26,11 +30,14 @@ def cutting_plane_round(ledger: Ledger) -> None:
     """The linear programme: slow near the end, but it needs no derivative and always learns."""
     game, known = ledger.best.game, ledger.best.mixture.cuts
     ledger.search = Search.GLANCE
-    answer = ledger.bundle.best_reply()
-    if answer is None:
-        return
-    points, weights, reply, promised = answer
-    ledger.offer(reply.averaged(), points)
+    for _ in range(MAX_REPLIES):
+        if (answer := ledger.bundle.best_reply()) is None:
+            return
+        points, weights, reply, promised = answer
+        ledger.offer(reply.averaged(), points)
+        room = ledger.certificate.bound - ledger.best.value
+        if promised - ledger.best.value >= ENOUGH * room or ledger.gap < PRECISION:
+            break
     trial = game.play(points, weights, reply.with_idle(known), Search.GLANCE)
     ledger.enter(trial)
     best = ledger.best
