@@ -43,6 +43,7 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
     """Solve on a growing finite set of spots, which bounds the answer from above."""
     # The finite games get half of the tolerance, or less if the worst cases are known better.
     scan, inner_tol = landscape.region.scan, min(tol / 2, max(2 * landscape.precision, TOL / 2))
+    inner_tol = max(inner_tol, landscape.precision)  # no finer than the local optima are known
 
     def solve(spots: Array, start: Position | None, check: Search) -> Solution:
         return climb(landscape.game(spots, check), inner_tol, max_iter, start, progress, check)
