@@ -56,6 +56,12 @@ def test_the_judge_convicts_a_small_lie(field, factor, charge, monkeypatch):
     assert getattr(run.examine(103), charge)
 
 
+def test_the_judge_does_not_fit_the_rounding_of_the_settings():
+    # At the frequency 40 pi, the sine is 0 on all of 0, 0.05, ..., 1, but for their last bits.
+    record = run.examine(22170)
+    assert record.outcome == "converged" and abs(record.excess) < 1e-6, str(record)
+
+
 def test_a_point_does_not_miss_a_bound_of_the_rival_by_a_hair():
     # Just left of 0.5, two logistic curves of height 1e9 fit the design exactly.
     case = families.problem(13836)

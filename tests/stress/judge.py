@@ -309,6 +309,11 @@ def _search(land: _Landscape, hints: list[Parameters], effort: Effort) -> np.nda
     return np.vstack([best, *(_finish(land, start) for start in best[: effort.finishes])])
 
 
+def _in_the_next_bit(x: np.ndarray) -> np.ndarray:
+    """The settings, with every other one moved to the next double towards 0."""
+    return np.where(np.arange(x.shape[-1]) % 2, np.nextafter(x, 0), x)
+
+
 def best_fit(
     rival: Rival,
     truth: Truth,
@@ -323,7 +328,10 @@ def best_fit(
         land = _Landscape(rival, truth, x, weights)
         found = _search(land, hints, effort) if land.names else np.empty((1, 0))
         candidates = [land.parameters(u) for u in found] + hints[:12]
-    fits = [Fit(exact_loss(rival, truth, x, weights, c), c) for c in candidates]
+    # A setting such as 0.1 is itself rounded. A fit that lives on that error, as a sine of height
+    # 1e14 can where it aliases a list of settings, fits nothing that the user meant.
+    both = x, _in_the_next_bit(x)
+    fits = [Fit(max(exact_loss(rival, truth, s, weights, c) for s in both), c) for c in candidates]
     return min(fits, key=lambda fit: fit.loss)
 
 
