@@ -23,6 +23,8 @@ from stress import families, run
         17844,
         21307,
         21513,
+        24249,
+        30496,
         30763,
         31284,
     ],

@@ -30,8 +30,8 @@ def cutting_plane_round(ledger: Ledger) -> None:
     """The linear programme: slow near the end, but it needs no derivative and always learns."""
     game, known = ledger.best.game, ledger.best.mixture.cuts
     ledger.search = Search.GLANCE
-    for _ in range(MAX_REPLIES):
-        if (answer := ledger.bundle.best_reply()) is None:
+    for attempt in range(MAX_REPLIES):
+        if (answer := ledger.bundle.best_reply(whole_cuts=attempt > 0)) is None:
             return
         points, weights, reply, promised = answer
         ledger.offer(reply.averaged(), points)
