@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from stress import families, run
 
+import tdcore as td
+
 
 @pytest.mark.parametrize(
     "seed",
@@ -19,6 +21,7 @@ from stress import families, run
         20134,
         20159,
         12402,
+        12795,
         14187,
         17844,
         21307,
@@ -101,3 +104,11 @@ def test_a_worst_case_between_two_support_points_is_found():
     widest = np.argsort(np.diff(points))[-8:]
     for k in (points[widest] + points[widest + 1]) / 2:
         assert result.value <= problem.efficiency(result.design, {**case.theta, "k": k})
+
+
+def test_comparisons_taken_apart_reach_the_optimum_of_the_one_prior_that_they_make():
+    case = families.problem(24249)
+    problem, pairs = run.build(case), zip(case.thetas, case.weights, strict=True)
+    apart = td.compound([td.Comparison(problem, theta, weight) for theta, weight in pairs])
+    assert apart.converged
+    assert apart.value == pytest.approx(run.solve(case, problem).value, rel=2e-6)

@@ -54,7 +54,7 @@ class Bundle:
         shares, used = shares.reshape(len(self.cuts), -1), weights > 0
         cuts, whole = _recombined(self.cuts, shares) if apart else (self.cuts, shares)
         reply = Mixture(game, cuts, whole / whole.sum())
-        self.cuts = self.cuts[_worth_keeping(shares.any(axis=1))]
+        self.cuts = self.cuts[_worth_keeping(shares.sum(axis=1) > 0)]
         self.points = points[_worth_keeping(used)]
         return points[used], weights[used] / weights[used].sum(), reply, promised
 
@@ -83,7 +83,10 @@ def _programme(payments: Array) -> tuple[Array, Array, float] | None:
     )
     if not answer.success or not answer.ineqlin.marginals.min() < 0:
         return None
-    return answer.x[:size], (-answer.ineqlin.marginals).clip(min=0), -answer.fun * scale
+    shares = (-answer.ineqlin.marginals).clip(min=0)
+    # A capped cut can have only a tiny share, and its real height would spoil the bound.
+    shares[(table.max(axis=1) == WILD) & (shares < 2 / WILD)] = 0
+    return answer.x[:size], shares, -answer.fun * scale
 
 
 def _recombined(cuts: Cuts, shares: Array) -> tuple[Cuts, Array]:
