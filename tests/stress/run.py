@@ -355,8 +355,9 @@ def summarize(records: list[Record], judged: bool) -> bool:
     if seconds := [r.seconds for r in records if r.kind == "local"]:
         median, high, most = np.percentile(seconds, [50, 99, 100])
         print(f"local solves  median {median:.2f} s, 99% {high:.2f} s, maximum {most:.2f} s")
+    honest = not any(r.false_claim for r in records)
     targets = {
-        "no false claim": not any(r.false_claim for r in records),
+        "no false claim" if judged else "no ill-posed problem certified": honest,
         f"at most {UNCONVERGED_SHARE:.0%} unconverged": share <= UNCONVERGED_SHARE,
         f"99% within {USUAL_SECONDS} s": high <= USUAL_SECONDS,
         f"all within {MOST_SECONDS} s": most <= MOST_SECONDS,
