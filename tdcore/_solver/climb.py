@@ -33,8 +33,8 @@ def climb(
     ledger, misses = Ledger(first), 0
     for rounds_left in reversed(range(max_iter)):
         if misses < MAX_MISSES or ledger.within(tol):
-            newton_round(ledger)
-            misses = 0 if ledger.close_round() else misses + 1
+            missed = newton_round(ledger)
+            misses = 0 if ledger.close_round() else misses + missed
         else:
             cutting_plane_round(ledger)
             ledger.close_round()

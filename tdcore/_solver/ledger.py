@@ -72,7 +72,6 @@ class Ledger:
         self.peaks = self.certificate  # of the latest design's own fits
         self.bundle = Bundle(start)
         self.search = Search.FOLLOW  # enough for as long as Newton's steps succeed
-        self.setbacks = 0  # of those steps, less the successes since
         self._proven: Solution | None = None
         self._history: list[tuple[float, float]] = []  # values and widths, by round
         self.enter(start)

@@ -26,8 +26,6 @@ MAX_NEW_POINTS = 60
 MAX_CUTS = 150
 # Every variable gets a tenth of the gap as curvature, which fades fast enough for Newton's speed.
 DAMPING, LEAST_DAMPING = 0.1, 1e-6
-# Under restraint a new point may gain weight as if it already had this much.
-NEWCOMER = 0.1
 # A second difference must be this multiple of the noise, and a curvature's rounding is this share.
 ABOVE_NOISE, ROUNDING = 100, 1e-13
 # A promise of this share of the sensitivity is too much for the quadratic model to vouch for.
@@ -65,13 +63,11 @@ def newton_step(
     shares: Array,
     noise: Array,
     expand: Callable[[Array], tuple[Array, Array]],
-    restraint: float = 0,
 ) -> Step:
     """The step that is best against the cuts, curved as their mixture with these `shares` is.
 
     `peaks` are those of the mixture. ``expand(points)`` gives the cuts' payments and the
-    mixture's couplings, at points that begin with the support. `restraint` shortens the step,
-    most of all at points of little weight, which may be all that keeps some fit away.
+    mixture's couplings, at points that begin with the support.
     """
     count, n, _ = support.shape
     tops, heights = peaks
@@ -114,7 +110,7 @@ def newton_step(
         owner = np.searchsorted(used, point)
         model = columns[cuts], levels[i], columns[cuts.stop :], bent
         design = start[i, used], owner, room[:, i, point, factor]
-        if answer := _best_step(*model, *design, restraint):
+        if answer := _best_step(*model, *design):
             target[i, used], slides, shares[i], gain[i] = answer
             moments[i, point, axes[factor]] = slides * unit[i, point, factor]
     return Step(points, start, target, moments, shares, gain * scale[:, 0], scale[:, 0])
@@ -149,7 +145,6 @@ def _best_step(
     weights: Array,
     owner: Array,
     room: Array,
-    restraint: float,
 ) -> tuple[Array, Array, Array, float] | None:
     """For one design: the new weights, the slides, the cuts' shares and the gain.
 
@@ -160,8 +155,7 @@ def _best_step(
     curvature[m:, m:] -= bending / weights[owner]
     curvature[:m, :m] += 1  # costs nothing while the weights sum to 1, and aids conditioning
     damping = max(DAMPING * (1 - levels[lowest[0]]), LEAST_DAMPING)
-    mass = np.concatenate([np.where(weights > 0, weights, NEWCOMER), weights[owner]])
-    curvature += np.diag(damping * (1 + restraint / mass) + ROUNDING * curvature.diagonal())
+    curvature += np.diag(damping + ROUNDING * curvature.diagonal())
 
     excess, limits = levels[lowest] - levels[lowest[0]], _limits(weights, owner, room)
     change, on_cuts, on_limits = best_change(cuts[lowest], excess, curvature, *limits)

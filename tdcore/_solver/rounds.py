@@ -19,9 +19,8 @@ MAX_REPLIES = 8
 # Far from the optimum Newton's step misleads, and is shortened until it gains a share of what it
 # promised. One that promises little is not: if it fails, its cuts show the next one why.
 LENGTHS, ENOUGH, LITTLE = (1, 0.7, 0.3, 0.1), 0.1, 1e-3
-# Newton's model is blind to the curvature of a fit that has no share. A step that loses more than
-# the whole gap is a setback, and restrains later ones by this factor, until one sets a record.
-RESTRAINT, MAX_SETBACKS = 10, 6
+# A step that cuts its own distance from the bound to this share may be mending the one before.
+RECOVERY = 0.3
 # Points this close, as a share of the space's resolution, are one point.
 SAME_POINT = 1e-6
 
@@ -51,8 +50,11 @@ def cutting_plane_round(ledger: Ledger) -> None:
         ledger.enter(game.play(*design, reply, Search.FOLLOW))
 
 
-def newton_round(ledger: Ledger) -> None:
-    """The quadratic programme, from the latest design: fast, where the criterion is smooth."""
+def newton_round(ledger: Ledger) -> bool:
+    """The quadratic programme, from the latest design: fast, where the criterion is smooth.
+
+    Returns whether the step fell short, which it may not have done even if it sets no record.
+    """
     position, search = ledger.latest, ledger.search
     game, space, own = position.game, position.game.space, position.mixture.cuts
     step, reply = _newton_step(ledger)
@@ -66,11 +68,9 @@ def newton_round(ledger: Ledger) -> None:
         if gained >= ENOUGH * promised or promised < LITTLE * ledger.peaks.bound:
             break
         own, search = own + trial.mixture.cuts, Search.FOLLOW
-    if position.value - trial.value > ledger.certificate.bound - ledger.best.value:
-        ledger.setbacks = min(ledger.setbacks + 1, MAX_SETBACKS)
-    elif trial.value >= ledger.best.value:
-        ledger.setbacks = max(ledger.setbacks - 1, 0)
+    short = ledger.certificate.bound - position.value
     ledger.enter(trial)
+    return not ledger.certificate.bound - trial.value < RECOVERY * short
 
 
 def _newton_step(ledger: Ledger) -> tuple[Step, Mixture]:
@@ -92,7 +92,6 @@ def _newton_step(ledger: Ledger) -> tuple[Step, Mixture]:
         shares.reshape(1, -1),
         np.array([own.noise]),
         expand,
-        restraint=(RESTRAINT**ledger.setbacks - 1) / RESTRAINT,
     )
     return step, Mixture(game, cuts, step.shares.reshape(shares.shape))
 

@@ -39,7 +39,7 @@ TIME_LIMIT = 60
 # The limits for a local solve: for 99% of them, and for all.
 USUAL_SECONDS, MOST_SECONDS = 3, 10
 # Seeds below this have been used to improve the solver.
-FIRST_FRESH_SEED = 25_000
+FIRST_FRESH_SEED = 26_000
 SAMPLES_OF_A_RANGE = 20
 SLOW = 5  # seconds for a local problem; the other kinds get four times as long
 
