@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from .fit import Search
-from .game import Game, Position
+from .game import Game
 from .ledger import Ledger, Solution
 from .progress import SILENT, Progress
-from .rounds import cutting_plane_round, newton_round, opening
+from .rounds import cutting_plane_round, newton_round, opening, resumed
 
 TOL = 1e-6
 MAX_ITER = 300
@@ -21,16 +21,16 @@ def climb(
     game: Game,
     tol: float = TOL,
     max_iter: int = MAX_ITER,
-    start: Position | None = None,
+    start: Solution | None = None,
     progress: Progress = SILENT,
     check: Search = Search.AUDIT,
 ) -> Solution:
     """Maximise the criterion until the bounds are within `tol`, stall, or use up the rounds.
 
+    A `start` is the solution of a similar game, with as many cases.
     With a lesser `check` than an audit, the answer is only an estimate, to guide a search.
     """
-    first = game.play(start.points, start.weights, None, Search.GLANCE) if start else opening(game)
-    ledger, misses = Ledger(first), 0
+    ledger, misses = Ledger(resumed(game, start) if start else opening(game)), 0
     for rounds_left in reversed(range(max_iter)):
         if misses < MAX_MISSES or ledger.within(tol):
             missed = newton_round(ledger)

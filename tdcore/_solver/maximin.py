@@ -4,11 +4,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._arrays import Array
 from .climb import TOL, climb
 from .fit import Search
-from .game import Position
+from .game import Cuts
 from .landscape import MAX_DESCENTS, SAME_SPOT, Landscape
 from .ledger import GOOD_SHRINK, Solution
 from .progress import Progress
@@ -45,16 +46,20 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
     scan, inner_tol = landscape.region.scan, min(tol / 2, max(2 * landscape.precision, TOL / 2))
     inner_tol = max(inner_tol, landscape.precision)  # no finer than the local optima are known
 
-    def solve(spots: Array, start: Position | None, check: Search) -> Solution:
-        return climb(landscape.game(spots, check), inner_tol, max_iter, start, progress, check)
+    solved: list[tuple[Solution, Array]] = []
+
+    def solve(spots: Array, check: Search) -> Solution:
+        game = landscape.game(spots, check)
+        start = _carried_over(*solved.pop(), spots) if solved else None
+        solved.append((climb(game, inner_tol, max_iter, start, progress, check), spots))
+        return solved[0][0]
 
     # Estimates are enough to learn which nodes of the grid matter.
     news = scan[np.linspace(0, len(scan) - 1, FIRST_SPOTS).astype(int)]
-    spots, start = scan[:0], None
+    spots = scan[:0]
     for _ in range(max_iter):
         spots = np.unique(np.vstack([spots, news]), axis=0)
-        solution = solve(spots, start, Search.GLANCE)
-        start = solution.position
+        solution = solve(spots, Search.GLANCE)
         if not len(news := _unknown(_low_nodes(landscape, solution, tol), spots)):
             break
 
@@ -63,7 +68,7 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
     tried: set[int] = set()
     for rounds_left in reversed(range(max_iter)):
         spots = np.unique(np.vstack([spots, news]), axis=0)
-        solution = solve(spots, solution.position, Search.AUDIT)
+        solution = solve(spots, Search.AUDIT)
         news = _unknown(_low_nodes(landscape, solution, tol), spots)
         if len(news) and rounds_left:
             suspects, tried = np.vstack([suspects, news[:1]]), set()
@@ -93,6 +98,15 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
             # The search was still finding new dips, so allow for one twice as deep as the last.
             value = max(value - (solution.value - values[0]), 0)
     return Maximin(replace(solution, value=value, limit=limit), active, shares[shares > 0], optima)
+
+
+def _carried_over(solution: Solution, old: Array, new: Array) -> Solution:
+    """A start for a game on `new` spots. Each takes its nearest old spot's fits, and no share."""
+    distance, nearest = KDTree(old).query(new)
+    mixture = solution.certificate
+    cuts = Cuts([fits[:, nearest] for fits in mixture.cuts.fits])
+    shares = mixture.shares[:, nearest] * (distance == 0)
+    return replace(solution, certificate=replace(mixture, cuts=cuts, shares=shares))
 
 
 def _follow(

@@ -65,7 +65,7 @@ def optima_near(
             left = left[batch.short_of(tol)]
     for i in [*left, *np.flatnonzero(hard)]:
         game = Game.summed(contest.at(contest.theta[:, [i]]))
-        solutions[i] = climb(game, tol, start=neighbours[i].position, check=check)
+        solutions[i] = climb(game, tol, start=neighbours[i], check=check)
     return solutions
 
 

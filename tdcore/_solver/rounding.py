@@ -70,9 +70,11 @@ class _Sloppy(_Traced):
     def compute(self, operation: Callable[[], Array], terms: list[Array] | None) -> Array:
         result = operation()
         if result.dtype.kind == "f":
-            # 1 + 1e-20 gives 1 too, but has lost a term.
-            inexact = (result != 1) | np.logical_and(*terms) if terms else result != 1
-            np.multiply(result, next(self.factors), out=result, where=inexact)
+            exact = result == 1
+            if terms and exact.any():
+                exact &= ~np.logical_and(*terms)  # 1 + 1e-20 gives 1 too, but has lost a term
+            result *= next(self.factors)
+            result[exact] = 1
         return result
 
 

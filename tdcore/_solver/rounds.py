@@ -6,7 +6,7 @@ from .._arrays import Array
 from .bundle import PRECISION
 from .fit import Search
 from .game import Game, Mixture, Position
-from .ledger import Ledger
+from .ledger import Ledger, Solution, crowded
 from .newton import Step, newton_step
 from .space import local_minima
 from .tidy import merged, pool
@@ -105,6 +105,13 @@ def opening(game: Game) -> Position:
         return even
     on_tops = game.play(*_evenly(tops), even.mixture, Search.FOLLOW)
     return max(even, on_tops, key=lambda position: position.value)
+
+
+def resumed(game: Game, start: Solution) -> Position:
+    """The design that solved a similar game. The fits that tied there are likely to tie here."""
+    # A crowd of them would end the climb at once.
+    known = None if crowded(start.certificate) else start.certificate
+    return game.play(start.position.points, start.position.weights, known, Search.GLANCE)
 
 
 def _evenly(points: Array) -> tuple[Array, Array]:
