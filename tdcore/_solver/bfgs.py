@@ -20,31 +20,48 @@ GROWTH, SHRINKAGE = 4, 2
 
 
 def descend(
-    evaluate: Callable[[Array, Array], tuple[Array, Array]],
+    evaluate: Callable[[Array], tuple[Array, Array]],
     starts: Array,
     lower: Array,
     upper: Array,
     little: float,
 ) -> Array:
-    """Until a step promises `little`. ``evaluate(rows, points)`` gives values and slopes."""
-    at = starts.copy()
-    value, slope = evaluate(np.arange(len(at)), at)
+    """The spots where a step promises `little`. ``evaluate(spots)`` gives values and slopes.
+
+    A spot's first column says which function it is on, and stays fixed. Descents that meet go
+    on as one, so there may be fewer ends than starts.
+    """
+    spots = starts.copy()
+    at = spots[:, 1:]
+    value, slope = evaluate(spots)
+    trail, depths = spots.copy(), value.copy()
+    alone = np.ones(len(spots), dtype=bool)
     steepness = np.abs(slope).max(axis=1) + little
     hessian = np.eye(len(lower)) * steepness[:, None, None] / FIRST_STEP
     for _ in range(MAX_STEPS):
+        ahead = _on_the_way(trail, spots, slope, hessian) & (depths < value[:, None])
+        alone &= ~ahead.any(axis=1)
         step = _bounded_step(at, slope, hessian, lower, upper)
-        rows = np.flatnonzero(-np.vecdot(slope, step) > little)
+        rows = np.flatnonzero(alone & (-np.vecdot(slope, step) > little))
         if not len(rows):
             break
         room = np.where(step == 0, np.inf, (np.where(step > 0, upper, lower) - at) / step)
         length = np.minimum(room.min(axis=1, keepdims=True) * (1 + OVERSHOOT), 1)
         trial = (at + length * step).clip(lower, upper)[rows]
-        new_value, new_slope = evaluate(rows, trial)
+        new_value, new_slope = evaluate(np.c_[spots[rows, 0], trial])
         better = new_value < value[rows]
         hessian[rows] = _updated(hessian[rows], trial - at[rows], new_slope - slope[rows], better)
         for state, new in ((at, trial), (value, new_value), (slope, new_slope)):
             state[rows[better]] = new[better]
-    return at
+        trail, depths = np.vstack([trail, spots[rows[better]]]), np.r_[depths, new_value[better]]
+    return spots[alone]
+
+
+def _on_the_way(trail: Array, spots: Array, slope: Array, hessian: Array) -> Array:
+    """For each spot, the points of the `trail` that its quadratic model falls all the way to."""
+    offset = trail[:, 1:] - spots[:, None, 1:]
+    slope_there = slope[:, None] + offset @ hessian
+    return (np.vecdot(offset, slope_there) < 0) & (trail[:, 0] == spots[:, :1])
 
 
 def _bounded_step(at: Array, slope: Array, hessian: Array, lower: Array, upper: Array) -> Array:

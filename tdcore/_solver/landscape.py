@@ -1,6 +1,7 @@
 """A design's efficiency over a region of truths, and the search for its worst cases."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -140,12 +141,9 @@ class Landscape:
     def _descend(self, points: Array, weights: Array, starts: Array, precision: float) -> Array:
         if not self.region.ranged:
             return starts
-
-        def evaluate(rows: Array, at: Array) -> tuple[Array, Array]:
-            return self._log_efficiency(np.c_[starts[rows, 0], at], points, weights)
-
+        evaluate = partial(self._log_efficiency, points=points, weights=weights)
         box, little = (self.region.lower, self.region.upper), precision / PROMISES_LEFT
-        return np.c_[starts[:, 0], bfgs.descend(evaluate, starts[:, 1:], *box, little)]
+        return bfgs.descend(evaluate, starts, *box, little)
 
     def _log_efficiency(self, spots: Array, points: Array, weights: Array) -> tuple[Array, Array]:
         """Its values and slopes. Where the design is useless there is nothing lower to look for."""

@@ -28,7 +28,7 @@ MAX_STEPS, MAX_AUDITS = 8, 2
 # A problem that needs more fits than this is left to the climb too.
 MAX_FITS = 4
 # In place of a line search: while the gap is this wide, no point loses all its weight in a step.
-WIDE_GAP, CAUTIOUS_LENGTH = 0.2, 0.75
+WIDE_GAP, CAUTIOUS_LENGTH = 0.03, 0.75
 
 
 def local_optima(
