@@ -46,13 +46,14 @@ def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Pro
     scan, inner_tol = landscape.region.scan, min(tol / 2, max(2 * landscape.precision, TOL / 2))
     inner_tol = max(inner_tol, landscape.precision)  # no finer than the local optima are known
 
-    solved: list[tuple[Solution, Array]] = []
+    latest: tuple[Solution, Array] | None = None
 
     def solve(spots: Array, check: Search) -> Solution:
-        game = landscape.game(spots, check)
-        start = _carried_over(*solved.pop(), spots) if solved else None
-        solved.append((climb(game, inner_tol, max_iter, start, progress, check), spots))
-        return solved[0][0]
+        nonlocal latest
+        start = _carried_over(*latest, spots) if latest else None
+        solution = climb(landscape.game(spots, check), inner_tol, max_iter, start, progress, check)
+        latest = solution, spots
+        return solution
 
     # Estimates are enough to learn which nodes of the grid matter.
     news = scan[np.linspace(0, len(scan) - 1, FIRST_SPOTS).astype(int)]

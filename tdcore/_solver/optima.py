@@ -24,7 +24,7 @@ from .tidy import on_round_numbers, pool
 # Problems are solved in waves, each this many times all before it. A larger wave saves no time.
 WAVE_GROWTH, MAX_WAVE = 3, 250
 # Newton's steps between audits, and audits before a problem is left to the climb.
-MAX_STEPS, MAX_AUDITS = 8, 2
+MAX_STEPS, MAX_AUDITS = 8, 3
 # A problem that needs more fits than this is left to the climb too.
 MAX_FITS = 4
 # In place of a line search: while the gap is this wide, no point loses all its weight in a step.
@@ -93,7 +93,7 @@ class _Batch:
     """A design for each case, and a mixture of `fits` (fits, cases). Spare slots have weight 0."""
 
     def __init__(self, contest: Contest, starts: Sequence[Position], search: Search) -> None:
-        self.contest, self.space = contest, contest.truth.space
+        self.contest, self.space, self._floor = contest, contest.truth.space, contest.floor
         self.points = on_round_numbers(self.space, _padded([start.points for start in starts]))
         self.weights = _padded([start.weights for start in starts], 0)
         fits = _padded([start.mixture.cuts.fits[0][:, 0] for start in starts])
@@ -126,7 +126,7 @@ class _Batch:
     def short_of(self, tol: float) -> Array:
         noise = self.noise / self.bound
         enough = attainable(tol, noise_floor(noise, noise, Game.summed(self.contest)))
-        return ~((1 - self.value / self.bound <= enough) & (self.bound > self.contest.floor))
+        return ~((1 - self.value / self.bound <= enough) & (self.bound > self._floor))
 
     def step(self, going: Array) -> None:
         """One Newton step for the cases that are still `going`. The others leave the batch."""
@@ -151,6 +151,7 @@ class _Batch:
         designs = [pool(x[w > 0], w[w > 0], 0) for x, w in zip(*moved, strict=True)]
         points, weights = zip(*designs, strict=True)
         self.contest, self.points, self.weights = contest, _padded(points), _padded(weights, 0)
+        self._floor = self._floor[rows]
         self._measure(fits, step.shares.T, Search.FOLLOW)
 
     def solution(self, row: int) -> Solution:
