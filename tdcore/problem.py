@@ -10,7 +10,7 @@ from ._arrays import Array, whole_number
 from ._solver.climb import MAX_ITER, TOL, climb
 from ._solver.curve import GENERIC, Curve
 from ._solver.errors import Errors
-from ._solver.fit import Contest, Search
+from ._solver.fit import Contest, Search, least_loss
 from ._solver.game import Game
 from ._solver.given import Given
 from ._solver.landscape import Landscape
@@ -26,7 +26,7 @@ from ._warn import warn
 from .design import Design
 from .model import Model
 from .prior import Prior
-from .result import Result, conclude, located, rival_values, verdict
+from .result import ConvergenceWarning, Result, conclude, located, rival_values, verdict
 
 Theta = Mapping[str, float]
 Key = tuple[tuple[str, ...], bytes]
@@ -35,6 +35,8 @@ Key = tuple[tuple[str, ...], bytes]
 SLOW_TOL = 1e-3
 # Otherwise worst cases are located as well as rounding allows, since the design lags its value.
 FINEST = 1e-11
+# A fit whose loss may be further than this share above the least is returned with a warning.
+CLOSE_FIT = 1e-5
 
 
 class Problem:
@@ -207,10 +209,22 @@ class Problem:
 
     @np.errstate(all="ignore")
     def fit(self, design: Design, theta: Theta) -> dict[str, float]:
-        """The parameters with which the rival comes closest to the truth on the design."""
+        """The parameters with which the rival comes closest to the truth on the design.
+
+        Warns if floating point cannot get close enough to the best fit, which is then a limit.
+        """
         contest = self._contest(single(theta))
         fits = contest.fit(*located(design, self._space), None, Search.AUDIT)
-        return rival_values(contest, fits["parameters"][0, 0].tolist())
+        best, least = fits[0, 0], least_loss(fits)[0]
+        if best["loss"] > max((1 + CLOSE_FIT) * least, contest.floor[0]):
+            warn(
+                f"this fit leaves a loss of up to {best['loss']:.7g}, and the least may be as low "
+                f"as {least:.7g}. Floating point ends the search at "
+                f"{self._rival.curve.describe(best['parameters'])}. Keep the rival's bounds away "
+                "from the limit that it nears; if there is none, centre and scale x and y.",
+                ConvergenceWarning,
+            )
+        return rival_values(contest, best["parameters"].tolist())
 
     def _value(self, design: Design, contest: Contest) -> float:
         game = Game.summed(contest)

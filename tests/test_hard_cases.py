@@ -239,3 +239,28 @@ def test_a_solve_that_falls_short_names_the_cause(cause):
         result = td.Problem(td.Model(truth), td.Model(rival, bounds), (0, 1)).local({}, tol=1e-8)
     assert not result.converged and 0.9 < result.efficiency_bound < 1
     assert re.search(cause, result.message) and result.message in repr(result)
+
+
+def test_a_fit_that_cannot_reach_its_limit_warns():
+    # Three rates that run to 0 give any quadratic, which misses x ** 3 by 1/32 at these points.
+    rival = td.Model(FAMILIES["triexponential"].function, dict.fromkeys("pqr", HALF_LINE))
+    problem = td.Problem(td.Model(lambda x: (x - 0.4) ** 3 + x), rival, (0, 1))
+    design = td.Design([0, 0.25, 0.75, 1], [1, 2, 2, 1])
+    with pytest.warns(td.ConvergenceWarning, match="Floating point ends the search"):
+        problem.fit(design, {})
+    assert 0.99 / 32**2 < problem.criterion(design, {}) <= 1 / 32**2
+
+
+@pytest.mark.parametrize("slowest", [0.6, 0.7, 0.8, 0.9, 1.0])
+def test_a_fit_slides_along_the_cliff_that_a_bounded_coefficient_makes(slowest):
+    def truth(x):
+        return 0.5812 - 1.496 / (1 + (x / 0.4328) ** 1.792)
+
+    x, weights = np.array([0.05, 0.1658, 0.5356, 1]), np.array([2, 2, 1, 1]) / 6
+    bounds = {"p": (slowest, 400), "q": (0.05, 40), "a": HALF_LINE}
+    rival = td.Model(FAMILIES["biexponential"].function, bounds)
+    value = td.Problem(td.Model(truth), rival, (0.05, 1)).criterion(td.Design(x, weights), {})
+    # As the rates merge at p's lower bound, the rival becomes a line times that decay.
+    decay = np.exp(-slowest * x)
+    fitted = decay * np.polyval(np.polyfit(x, truth(x) / decay, 1, w=decay * weights**0.5), x)
+    assert value <= weights @ (truth(x) - fitted) ** 2 * (1 + 1e-6)

@@ -34,8 +34,9 @@ CATCH_UP, RUNNER_UP = 200, 1.5
 # The fold's margin: this share of the box, but at most this length.
 MARGIN_SHARE, WIDEST_MARGIN = 0.1, 0.3
 
-# Of row numbers and their nodes. If asked, a last residual's square is a charge for noise.
-Residuals = Callable[[Array, Array, bool], Array]
+# Of row numbers, their nodes, whether a last residual's square is to be a charge for noise, and
+# whether the nodes are a stencil.
+Residuals = Callable[[Array, Array, bool, bool], Array]
 
 
 class Box:
@@ -147,7 +148,8 @@ class _Descents:
 
     def newton_step(self, frames: Array, signal: float) -> _Step:
         """Turn to the principal axes, and step along each, within the radius."""
-        around = self._residuals(self.rows, stencil(self.places, frames), bool(self.noise.any()))
+        nodes = stencil(self.places, frames)
+        around = self._residuals(self.rows, nodes, bool(self.noise.any()), True)
         value, slope, hessian = _quadratic_model(around, self.arms)
         curvature, turn = principal_axes(hessian)
         self.axes, slope, radius = turn @ self.axes, np.vecdot(turn, slope[:, None]), self.radius
@@ -174,7 +176,7 @@ class _Descents:
     def advance(self, step: _Step) -> tuple[Array, Array]:
         """Take the best of several lengths of the step, or none. The new sum, and the gain."""
         nodes = self.places[:, None] + LENGTHS[:, None] * self.shift(step.along)[:, None]
-        squares = np.square(self._residuals(self.rows, nodes, True))
+        squares = np.square(self._residuals(self.rows, nodes, True, False))
         values = np.fmin(squares.sum(axis=2) * (1 + ROUNDING * (LENGTHS > 0)), np.inf)
         # A leap deep into the noise would leave no way back.
         charges = squares[..., -1]

@@ -8,17 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, batches, rank_in_group
-from .beyond import left_to_gain
 from .curve import Curve
-from .descent import ROUNDING, RUNNER_UP, SLACK, differences, minimise, principal_axes, stencil
+from .descent import RUNNER_UP, SLACK, differences, principal_axes, stencil
 from .given import Given
+from .polish import SIGNAL, fits_at, polish
 from .rival import Rival
 from .rounding import UNIT
 from .sample import Sample
 from .scan import Scan
 
-# The share by which a stencil's arm changes the loss: far above a model's noise, yet local.
-SIGNAL = 1e-5
 # Fits are the same curve if their residuals differ by less than this share, or than their noise.
 SAME_CURVE = 1e-3
 # Fits that are nearly as good as the best may soon overtake it, so this many are kept.
@@ -124,7 +122,7 @@ class Contest:
         rival, sample = self.rival, self._sample(points, weights)
         cases, followed = len(self.weight), 0 if known is None else len(known)
         if self.scan is None:
-            fits = _fits_at(rival, sample, np.empty((cases, 1, 0)))[0]
+            fits = fits_at(rival, sample, np.empty((cases, 1, 0)))[0]
             return fits[None].repeat(followed + 1, axis=0)
 
         case, starts = np.tile(np.arange(cases), followed), np.empty((0, len(rival.searched)))
@@ -136,7 +134,7 @@ class Contest:
         if search != Search.FOLLOW:
             found = zip((case, starts, cells), *self._dips(self.scan, sample, search), strict=True)
             case, starts, cells = map(np.concatenate, found)
-        fits, residuals = _polish(
+        fits, residuals = polish(
             rival, sample.rows(case), starts, cells, case, search == Search.AUDIT
         )
         if not np.bincount(case, fits["loss"] < np.inf, cases).all():
@@ -181,49 +179,11 @@ class Contest:
             yield first + case, places, scan.cells(places)
 
 
-def _polish(
-    rival: Rival, sample: Sample, starts: Array, cells: Array, case: Array, thorough: bool
-) -> tuple[Array, Array]:
-    """The local minimum below each start: its fit, and its weighted residuals."""
-    fits, weighted = np.empty(len(case), rival.record), np.empty(sample.truths.shape)
-    for chunk in batches(len(case), sample.width(rival)):
-        part = sample.rows(chunk)
-
-        def residuals(rows: Array, nodes: Array, charged: bool, part: Sample = part) -> Array:
-            points, weights, truths = part.rows((rows, None))
-            if not charged:
-                return rival.project(points, weights, truths, nodes).residual * np.sqrt(weights)
-            fit, error = rival.project_with_noise(points, weights, truths, nodes)
-            charge = np.sqrt(fit.noise(error))[..., None]
-            return np.concatenate([fit.residual * np.sqrt(weights), charge], axis=2)
-
-        minima = minimise(residuals, starts[chunk], cells[chunk], SIGNAL, thorough, case[chunk])
-        fits[chunk], weighted[chunk] = _fits_at(rival, part, minima.places)
-        fits["frame"][chunk] = minima.frames
-        fits["beyond"][chunk] = left_to_gain(rival, part, fits[chunk])
-    fits["noise"] += fits["beyond"]
-    return fits, weighted
-
-
-def _fits_at(rival: Rival, sample: Sample, nodes: Array) -> tuple[Array, Array]:
-    """Each row's fit at its last node, or at its first if that is better; and the residuals."""
-    fit, error = rival.project_with_noise(*sample.for_nodes(), nodes)
-    noise = fit.noise(error)
-    loss = np.fmin(fit.loss + noise, np.inf)
-    best = np.arange(len(loss)), np.where(loss[:, -1] <= loss[:, 0] * (1 + ROUNDING), -1, 0)
-    fits = np.zeros(len(loss), rival.record)
-    fits["place"], fits["loss"], fits["noise"] = nodes[best], loss[best], noise[best]
-    fits["error"] = error[best]
-    fits["parameters"] = rival.parameters(nodes[best], fit.coefficients[best])
-    return fits, fit.residual[best] * np.sqrt(sample.weights)
-
-
 def _couplings(rival: Rival, sample: Sample, fits: Array) -> Array:
     points, weights, truths = sample.for_nodes()
     size, places = len(rival.searched), fits["place"]
-    fit = rival.project(
-        points, weights, truths, stencil(places, fits["frame"]) if size else places[:, None]
-    )
+    nodes = stencil(places, fits["frame"]) if size else places[:, None]
+    fit = rival.project(points, weights, truths, nodes, stencil=True)
     residual, directions = fit.residual[:, :1], fit.basis[:, :, 0].swapaxes(0, 1)
     if size:
         first, second = differences(fit.residual, size)

@@ -198,6 +198,8 @@ class Mixture:
             for field in ("parameters", "noise", "error"):
                 fits[field][0, part.case] = 0
                 np.add.at(fits[field][0], part.case, (share * part.fits[field].T).T)
+            # The mean of values on a bound can round to just beyond it.
+            fits["parameters"] = fits["parameters"].clip(*part.contest.rival.bounds)
         return Mixture(self.game, cut, self.shares.sum(axis=0, keepdims=True))
 
     def with_idle(self, others: Cuts) -> "Mixture":

@@ -44,7 +44,7 @@ def find_peaks(
     shape, starts = starts.shape, starts.reshape(-1, space.factors)
     which = np.arange(len(starts)) // shape[1]
 
-    def depth(rows: Array, nodes: Array, charged: bool) -> Array:
+    def depth(rows: Array, nodes: Array, charged: bool, _: bool) -> Array:
         heights = sensitivity(which[rows], _points(space, nodes, starts[rows, None]))[..., None]
         if not charged:
             return heights**-0.5

@@ -29,9 +29,14 @@ class Projection(NamedTuple):
 
 
 def project(
-    columns: Array, target: Array, weights: Array, bounds: Array | None = None
+    columns: Array, target: Array, weights: Array, bounds: Array | None, stencil: bool = False
 ) -> Projection:
-    """Fit `target` (*batch, points) by `columns` (columns, *batch, points)."""
+    """Fit `target` (*batch, points) by `columns` (columns, *batch, points).
+
+    If the batch's last axis is a `stencil`, its nodes hold the bounds that the first one holds,
+    and no others. A bound makes a cliff in the loss where two terms cross and their coefficients
+    change sign, and differences across it would be nonsense.
+    """
     count, points = len(columns), target.shape[-1]
     # One unit vector rides along with each column, and ends as minus its coefficient.
     wide = np.zeros((*columns.shape[:-1], points + count))
@@ -46,11 +51,12 @@ def project(
     loss, rest, basis = _gram_schmidt(wide, goal, mass)
     if bounds is not None:
         lower, upper = bounds
+        deciding = np.s_[..., :1] if stencil else np.s_[...]
 
         def within_bounds(rest: Array) -> Array:
             return ((-rest[..., points:] >= lower) & (-rest[..., points:] <= upper)).all(axis=-1)
 
-        inside = within_bounds(rest)
+        inside = within_bounds(rest)[deciding]
         loss = np.where(inside, loss, np.inf)
         # The optimum lies inside some face of the box, and there are few faces: try them all.
         choices = [[np.nan, *ends[np.isfinite(ends)]] for ends in bounds.T]
@@ -59,7 +65,7 @@ def project(
             on_face[~np.isnan(face)] = 0
             shifted = goal - np.tensordot(np.nan_to_num(face), wide, 1)
             other_loss, other_rest, other_basis = _gram_schmidt(on_face, shifted, mass)
-            better = ~inside & within_bounds(other_rest) & (other_loss < loss)
+            better = ~inside & (within_bounds(other_rest) & (other_loss < loss))[deciding]
             loss = np.where(better, other_loss, loss)
             rest = np.where(better[..., None], other_rest, rest)
             basis = np.where(better[..., None], other_basis, basis)

@@ -34,14 +34,14 @@ class Rival:
         self.errors = errors
         everything = (-np.inf, np.inf)
         bounds = [model.bounds.get(name, everything) for name in model.parameters]
-        self._bounds = np.array(bounds).reshape(-1, 2).T
-        trials = _trial_values(*self._bounds)
+        self.bounds = np.array(bounds).reshape(-1, 2).T
+        trials = _trial_values(*self.bounds)
         self.curve = Curve(model, space, "the rival", trials[:, 0])
         self.probes = space.spread
         if space.continuous and space.factors == 1:
             self.probes = np.vstack([space.spread, space.grid[NEAR_THE_ENDS]])
         self.trials = trials
-        bounded = np.isfinite(self._bounds).any(axis=0)
+        bounded = np.isfinite(self.bounds).any(axis=0)
         self.linear = self._find_linear(trials, bounded) if errors.normal else self._none_linear()
         self.searched = [i for i in range(len(bounds)) if i not in self.linear]
         self.names = [model.parameters[i] for i in self.searched]
@@ -52,7 +52,7 @@ class Rival:
                 + ("" if errors.normal else f". With {errors.name}, every parameter counts.")
             )
         self.chart = Chart(
-            self._bounds[:, self.searched], space, not self.searched or self.curve.traceable
+            self.bounds[:, self.searched], space, not self.searched or self.curve.traceable
         )
         self._survey(trials[:, 0])
         size = len(self.searched)
@@ -61,28 +61,35 @@ class Rival:
         self.record = np.dtype(
             [*fields, ("loss", float), ("noise", float), ("error", float), ("beyond", float)]
         )
-        self.linear_bounds = self._bounds[:, self.linear] if bounded[self.linear].any() else None
+        self.linear_bounds = self.bounds[:, self.linear] if bounded[self.linear].any() else None
 
     def parameters(self, places: Array, coefficients: Array) -> Array:
         """Rows of all the parameters, in the model's order."""
-        rows = np.empty((len(places), self._bounds.shape[1]))
+        rows = np.empty((len(places), self.bounds.shape[1]))
         rows[:, self.searched], rows[:, self.linear] = self.chart.values(places), coefficients
         return rows
 
-    def project(self, points: Array, weights: Array, truth: Array, places: Array) -> Projection:
+    def project(
+        self, points: Array, weights: Array, truth: Array, places: Array, stencil: bool = False
+    ) -> Projection:
         """The best linear coefficients at each of the `places` (*batch, searched)."""
         terms = self._terms(points, self.chart.values(places))[0]
-        return project(
-            terms[1:], self.errors.gaps(points, truth, terms[0]), weights, self.linear_bounds
-        )
+        gaps = self.errors.gaps(points, truth, terms[0])
+        return project(terms[1:], gaps, weights, self.linear_bounds, stencil)
 
     def project_with_noise(
-        self, points: Array, weights: Array, truth: Array, places: Array, bounded: bool = True
+        self,
+        points: Array,
+        weights: Array,
+        truth: Array,
+        places: Array,
+        stencil: bool = False,
+        bounded: bool = True,
     ) -> tuple[Projection, Array]:
         """Also the rounding error of each fitted curve, which is large near a limit."""
         terms, parameters, values = self._terms(points, self.chart.values(places))
         gaps = self.errors.gaps(points, truth, terms[0])
-        fit = project(terms[1:], gaps, weights, self.linear_bounds if bounded else None)
+        fit = project(terms[1:], gaps, weights, self.linear_bounds if bounded else None, stencil)
         errors = UNIT * np.abs(terms)
         if self.searched:
             traced = self.curve.rounding(points, parameters, values)
@@ -100,7 +107,7 @@ class Rival:
     def _arguments(self, searched: Array) -> list[Any]:
         """Parameters that give the offset, and then the offset with each linear term."""
         probes = _one_term_each(len(self.linear) + 1, searched.ndim - 1)
-        parameters: list[Any] = [None] * self._bounds.shape[1]
+        parameters: list[Any] = [None] * self.bounds.shape[1]
         for i, index in enumerate(self.searched):
             parameters[index] = searched[None, ..., i]
         for k, index in enumerate(self.linear):

@@ -174,7 +174,9 @@ class Scan:
         def fits_at(rungs: Array) -> list[tuple[Projection, Array]]:
             places = np.repeat(lines[:, None], len(rungs), axis=1)
             places[..., i] = rungs
-            return [rival.project_with_noise(points, weights, truth, places, v) for v in views]
+            return [
+                rival.project_with_noise(points, weights, truth, places, bounded=v) for v in views
+            ]
 
         rungs = self._rungs[i]
         fits = fits_at(rungs)

@@ -39,7 +39,7 @@ TIME_LIMIT = 60
 # The limits for a local solve: for 99% of them, and for all.
 USUAL_SECONDS, MOST_SECONDS = 3, 10
 # Seeds below this have been used to improve the solver.
-FIRST_FRESH_SEED = 26_000
+FIRST_FRESH_SEED = 27_000
 SAMPLES_OF_A_RANGE = 20
 SLOW = 5  # seconds for a local problem; the other kinds get four times as long
 
@@ -63,6 +63,7 @@ class Record:
     movable_kink: bool = (
         False  # in the rival, on an interval: the optimum may have no finite support
     )
+    fit_shortfall: float | None = None  # of a fit that warned, and so made no claim to be the best
     handled: bool = False  # ill-posed, and reported as such
 
     @property
@@ -91,6 +92,8 @@ class Record:
         verdicts += [f"FALSE BOUND ({text})" for text in self.false_bounds]
         if self.unconverged:
             verdicts.append(self.outcome)
+        if self.fit_shortfall is not None:
+            verdicts.append(f"fit warned, and is {self.fit_shortfall:.1e} above the best")
         if self.kind == "ill-posed" and not self.handled:
             certified = self.outcome == "converged"
             verdicts.append("CERTIFIED" if certified else f"{self.outcome}, parameter not named")
@@ -221,7 +224,8 @@ def _judge_rounding(record: Record, case: Case, problem: td.Problem, result: td.
         plan = result.round(len(result.design.weights) + case.seed % 17)
         design = td.Design(plan.points, plan.counts)
         criterion = problem.criterion(design, case.theta)
-        fit = problem.fit(design, case.theta)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            fit = problem.fit(design, case.theta)
     real = _judged(case, design, case.theta, [fit, *_rows(result.fits)])
     truth = case.truth(case.theta)
     claims = {
@@ -231,6 +235,8 @@ def _judge_rounding(record: Record, case: Case, problem: td.Problem, result: td.
             case.rival, truth, design.points.T, design.weights, fit
         ),
     }
+    if any(warning.category is td.ConvergenceWarning for warning in caught):
+        record.fit_shortfall = claims.pop("loss of rounded fit") / max(real, judge.TINY) - 1
     for what, claim in claims.items():
         _check_value(record, what, claim, real, slack=1e-24 + 1e-9 * result.value)
     if not case.rival.allows(fit):

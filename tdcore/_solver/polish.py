@@ -1,0 +1,83 @@
+"""From starting places to the rival's fits at the local minima below them."""
+
+import numpy as np
+
+from .._arrays import Array, batches
+from .beyond import left_to_gain
+from .descent import ROUNDING, SETTLED, SLACK, Residuals, minimise
+from .rival import Rival
+from .sample import Sample
+
+# The share by which a stencil's arm changes the loss: far above a model's noise, yet local.
+SIGNAL = 1e-5
+# This multiple of the charge for noise keeps merging terms a thousand times further apart.
+BARRIER = 1e6
+
+
+def polish(
+    rival: Rival, sample: Sample, starts: Array, cells: Array, case: Array, thorough: bool
+) -> tuple[Array, Array]:
+    """The local minimum below each start: its fit, and its weighted residuals."""
+    fits, weighted = np.empty(len(case), rival.record), np.empty(sample.truths.shape)
+    for chunk in batches(len(case), sample.width(rival)):
+        part = sample.rows(chunk)
+        found = _descend(rival, part, starts[chunk], cells[chunk], case[chunk], thorough)
+        if thorough and rival.linear_bounds is not None:
+            _free_the_jammed(rival, part, starts[chunk], cells[chunk], *found)
+        fits[chunk], weighted[chunk] = found
+        fits["beyond"][chunk] = left_to_gain(rival, part, fits[chunk])
+    fits["noise"] += fits["beyond"]
+    return fits, weighted
+
+
+def fits_at(rival: Rival, sample: Sample, nodes: Array) -> tuple[Array, Array]:
+    """Each row's fit at its last node, or at its first if that is better; and the residuals."""
+    fit, error = rival.project_with_noise(*sample.for_nodes(), nodes)
+    noise = fit.noise(error)
+    loss = np.fmin(fit.loss + noise, np.inf)
+    best = np.arange(len(loss)), np.where(loss[:, -1] <= loss[:, 0] * (1 + ROUNDING), -1, 0)
+    fits = np.zeros(len(loss), rival.record)
+    fits["place"], fits["loss"], fits["noise"] = nodes[best], loss[best], noise[best]
+    fits["error"] = error[best]
+    fits["parameters"] = rival.parameters(nodes[best], fit.coefficients[best])
+    return fits, fit.residual[best] * np.sqrt(sample.weights)
+
+
+def _descend(
+    rival: Rival, sample: Sample, starts: Array, cells: Array, case: Array | None, thorough: bool
+) -> tuple[Array, Array]:
+    minima = minimise(_residuals(rival, sample), starts, cells, SIGNAL, thorough, case)
+    fits, weighted = fits_at(rival, sample, minima.places)
+    fits["frame"] = minima.frames
+    return fits, weighted
+
+
+def _free_the_jammed(
+    rival: Rival, sample: Sample, starts: Array, cells: Array, fits: Array, weighted: Array
+) -> None:
+    """Improve, in place, the fits that have run into a cliff and could not slide along it.
+
+    A bound on a coefficient makes a cliff where two terms merge, and there the noise is high. As
+    in an interior-point method, the descent starts again behind a barrier, which is then lifted.
+    """
+    rows = np.flatnonzero(fits["noise"] > SETTLED / SLACK * fits["loss"])
+    if not len(rows):
+        return
+    sample, cells = sample.rows(rows), cells[rows]
+    clear = minimise(_residuals(rival, sample, BARRIER), starts[rows], cells, SIGNAL, True)
+    freed, residuals = _descend(rival, sample, clear.places[:, 0], cells, None, True)
+    better = freed["loss"] < fits["loss"][rows]
+    fits[rows[better]], weighted[rows[better]] = freed[better], residuals[better]
+
+
+def _residuals(rival: Rival, sample: Sample, barrier: float = 0) -> Residuals:
+    def residuals(rows: Array, nodes: Array, charged: bool, on_stencil: bool) -> Array:
+        points, weights, truths = sample.rows((rows, None))
+        if not (charged or barrier):
+            fit = rival.project(points, weights, truths, nodes, on_stencil)
+            return fit.residual * np.sqrt(weights)
+        fit, error = rival.project_with_noise(points, weights, truths, nodes, on_stencil)
+        charges = fit.noise(error)[..., None] * ([barrier, 1] if barrier else 1)
+        return np.concatenate([fit.residual * np.sqrt(weights), np.sqrt(charges)], axis=2)
+
+    return residuals
