@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from cases import CONSTANT, LINE, assert_design
 from scipy import optimize, special
+from stress.likelihood import LOSSES
 
 import tdcore as td
 
@@ -89,6 +90,75 @@ def test_a_rival_that_leaves_the_range_is_inadmissible():
         return 2 * weights @ special.kl_div(truth(x), np.interp(x, [0, 1], np.exp(log_ends)))
 
     assert result.value == pytest.approx(optimize.minimize(deviance, [-2, 0]).fun, rel=1e-6)
+
+
+# For each kind of error: the loss, and a link that maps all numbers onto the means it allows.
+EDGED = {
+    "poisson": (LOSSES["poisson"], np.exp),
+    "binomial": (LOSSES["binomial"], special.expit),
+    "lognormal": (LOSSES["lognormal"], np.exp),
+    "gamma": (LOSSES["gamma"], np.exp),
+    "own": (lambda x, true, rival: (np.sqrt(true) - np.sqrt(rival)) ** 2, np.square),
+}
+
+
+def decay(x, floor=0.004):
+    return 0.8 * np.exp(-14 * x) + floor
+
+
+def against_a_line(errors, truth=decay):
+    line = td.Model(lambda x, a, b: a + b * x, {"a": WIDE, "b": WIDE})
+    loss = EDGED[errors][0] if errors == "own" else errors
+    return td.Problem(td.Model(lambda x: truth(x)), line, (0, 1), errors=loss)
+
+
+def least_loss_of_a_line(errors, design, truth=decay):
+    """With the line's two ends given through a link, there is no edge to run into."""
+    (loss, link), x = EDGED[errors], design.points
+
+    def total(ends):
+        with np.errstate(all="ignore"):
+            return design.weights @ loss(x, truth(x), np.interp(x, [0, 1], link(ends)))
+
+    options = {"xatol": 1e-8, "fatol": 1e-13}
+    starts = [-1, -1], [-1, -9], [1, 9]
+    return min(
+        optimize.minimize(total, s, method="Nelder-Mead", options=options).fun for s in starts
+    )
+
+
+@pytest.mark.parametrize("errors", EDGED)
+@pytest.mark.parametrize("weight", [1e-4, 1e-6, 1e-8])
+def test_a_fit_slides_along_the_edge_of_the_allowed_means(errors, weight):
+    design = td.Design([0, 0.3, 1], [0.4, 0.6 - weight, weight])
+    found = against_a_line(errors).criterion(design, {})
+    assert found == pytest.approx(least_loss_of_a_line(errors, design), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("errors", "truth"),
+    [
+        ("poisson", decay),
+        ("binomial", lambda x: 1 - decay(x)),
+        ("gamma", lambda x: decay(x, 0.001)),
+    ],
+)
+def test_the_optimum_is_found_where_the_fit_is_at_that_edge(errors, truth):
+    result = against_a_line(errors, truth).local({})
+    assert result.converged and len(result.design.points) <= 4
+    assert result.value == pytest.approx(
+        least_loss_of_a_line(errors, result.design, truth), rel=1e-6
+    )
+
+
+def test_a_stall_at_that_edge_names_it_and_has_a_true_value():
+    def dying_out(x):
+        return np.maximum(1 - 4 * x, 0)
+
+    with pytest.warns(td.ConvergenceWarning, match="edge of the means"):
+        result = against_a_line("poisson", dying_out).local({}, tol=1e-9)
+    least = least_loss_of_a_line("poisson", result.design, dying_out)
+    assert result.value == pytest.approx(least, rel=1e-6)
 
 
 def test_a_mean_of_zero_is_allowed_for_counts():

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from .edge import at_the_edge
 from .fit import SAME_CURVE
 from .game import Deviation
 from .ledger import Solution, crowded
 from .rounding import roughness
+from .sample import Sample
 
 # An error is the cause if it can move the criterion by this share of the gap.
 ENOUGH_TO_BLAME = 1 / 30
@@ -19,6 +21,8 @@ LINE = 5e-4 * np.arange(32)
 LINE_START = 0.4
 # A parameter has run away if it is this many powers of e beyond the last node of its grid.
 FAR_OUT = 2
+# Only the heaviest fits of a large prior are tried on the whole grid.
+FITS_TO_EXAMINE = 20
 
 
 def explain(solution: Solution) -> str:
@@ -54,6 +58,12 @@ def explain(solution: Solution) -> str:
         return (
             f"the best fit is a limit in which {' and '.join(dict.fromkeys(runaways))}, and the "
             "bounds stopped closing. Keep the rival's bounds away from that limit, or raise tol."
+        )
+    if any(map(_presses_on_the_edge, [*parts, *solution.position.mixture.deviations])):
+        return (
+            "the rival's best fits press on the edge of the means that the errors allow. Write it "
+            "so that it cannot leave them, as exp(a + b x) cannot be negative, or give a short "
+            "list of settings."
         )
     return "the bounds stopped closing. Raise tol, or give a list of settings."
 
@@ -114,6 +124,16 @@ def _roughness(part: Deviation) -> dict[str, float]:
             lines.append(curve(space.from_unit(along, space.spread[0]), rows[heaviest]))
         errors[curve.role] = float(np.nanmax([0, *map(roughness, lines)]))
     return errors
+
+
+def _presses_on_the_edge(part: Deviation) -> bool:
+    contest, grid, places = part.contest, part.contest.truth.space.grid, part.fits["place"]
+    if contest.rival.errors.normal or contest.scan is None or not len(places):
+        return False
+    heaviest = np.argsort(-part.mass)[:FITS_TO_EXAMINE]
+    everywhere = Sample(grid, np.ones(len(grid)), contest.truth_rows(grid, part.case[heaviest]))
+    cells = contest.scan.cells(places[heaviest])
+    return bool(at_the_edge(contest.rival, everywhere, places[heaviest], cells).any())
 
 
 def _runaways(part: Deviation) -> list[str]:

@@ -54,9 +54,14 @@ class Game:
         return self.contests[0].truth.space
 
     @property
+    def is_normal(self) -> bool:
+        """Whether the errors are, so that every mean is allowed."""
+        return all(contest.rival.errors.normal for contest in self.contests)
+
+    @property
     def is_linear(self) -> bool:
         """Whether every rival is linear, with normal errors, so that a fit needs no search."""
-        return not any(c.rival.searched or not c.rival.errors.normal for c in self.contests)
+        return self.is_normal and not any(contest.rival.searched for contest in self.contests)
 
     @property
     def parameters(self) -> int:

@@ -5,6 +5,7 @@ import numpy as np
 from .._arrays import Array, batches
 from .beyond import left_to_gain
 from .descent import ROUNDING, SETTLED, SLACK, Residuals, minimise
+from .edge import at_the_edge, slide
 from .rival import Rival
 from .sample import Sample
 
@@ -24,6 +25,8 @@ def polish(
         found = _descend(rival, part, starts[chunk], cells[chunk], case[chunk], thorough)
         if thorough and rival.linear_bounds is not None:
             _free_the_jammed(rival, part, starts[chunk], cells[chunk], *found)
+        if thorough and not rival.errors.normal:
+            _slide_along_the_edge(rival, part, cells[chunk], case[chunk], *found)
         fits[chunk], weighted[chunk] = found
         fits["beyond"][chunk] = left_to_gain(rival, part, fits[chunk])
     fits["noise"] += fits["beyond"]
@@ -66,6 +69,23 @@ def _free_the_jammed(
     sample, cells = sample.rows(rows), cells[rows]
     clear = minimise(_residuals(rival, sample, BARRIER), starts[rows], cells, SIGNAL, True)
     freed, residuals = _descend(rival, sample, clear.places[:, 0], cells, None, True)
+    better = freed["loss"] < fits["loss"][rows]
+    fits[rows[better]], weighted[rows[better]] = freed[better], residuals[better]
+
+
+def _slide_along_the_edge(
+    rival: Rival, sample: Sample, cells: Array, case: Array, fits: Array, weighted: Array
+) -> None:
+    """Improve, in place, the fits at the edge of the means that the errors allow, or beyond it.
+
+    Those beyond it lead to the valleys along the edge, which are too thin for a grid.
+    """
+    rows = np.flatnonzero(at_the_edge(rival, sample, fits["place"], cells))
+    if not len(rows):
+        return
+    sample, cells, case = sample.rows(rows), cells[rows], case[rows]
+    places = slide(rival, sample, fits["place"][rows], cells, case)
+    freed, residuals = _descend(rival, sample, places, cells, case, True)
     better = freed["loss"] < fits["loss"][rows]
     fits[rows[better]], weighted[rows[better]] = freed[better], residuals[better]
 

@@ -23,6 +23,8 @@ LENGTHS, ENOUGH, LITTLE = (1, 0.7, 0.3, 0.1), 0.1, 1e-3
 RECOVERY = 0.3
 # Points this close, as a share of the space's resolution, are one point.
 SAME_POINT = 1e-6
+# Guards get this share of the gap as their weight. So many are added at a time, and so often.
+GUARD_SHARE, GUARDS, MAX_GUARDINGS = 0.03, 5, 3
 
 
 def cutting_plane_round(ledger: Ledger) -> None:
@@ -38,6 +40,7 @@ def cutting_plane_round(ledger: Ledger) -> None:
         if promised - ledger.best.value >= ENOUGH * room or ledger.gap < PRECISION:
             break
     trial = game.play(points, weights, reply.with_idle(known), Search.GLANCE)
+    trial = _guarded(trial, GUARD_SHARE * min(max(ledger.gap, PRECISION), 1))
     ledger.enter(trial)
     best = ledger.best
     if best is not trial:
@@ -48,6 +51,26 @@ def cutting_plane_round(ledger: Ledger) -> None:
         design = pool(np.vstack([points, best.points])[mass > 0], mass[mass > 0], 0)
         reply = reply.with_idle(known + trial.mixture.cuts)
         ledger.enter(game.play(*design, reply, Search.FOLLOW))
+
+
+def _guarded(trial: Position, share: float) -> Position:
+    """With a `share` of the runs where its fits leave the range of means that the errors allow.
+
+    Such a fit pays infinitely all along a stretch, so the programme would take any point of it,
+    and push the fit back by only a hair in each round.
+    """
+    game, grid = trial.game, trial.game.space.grid
+    if game.is_normal:
+        return trial
+    for _ in range(MAX_GUARDINGS):
+        outside = grid[np.isinf(trial.mixture.sensitivity(grid))]
+        if not len(outside):
+            break
+        guards = outside[np.linspace(0, len(outside) - 1, GUARDS).astype(int)]
+        mass = np.r_[(1 - share) * trial.weights, np.full(GUARDS, share / GUARDS)]
+        design = pool(np.vstack([trial.points, guards]), mass, 0)
+        trial = game.play(*design, trial.mixture, Search.GLANCE)
+    return trial
 
 
 def newton_round(ledger: Ledger) -> bool:

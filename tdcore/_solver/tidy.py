@@ -34,6 +34,8 @@ ALL_BUT_END = 1e-12
 def tidied(position: Position, certificate: Mixture, enough: float) -> Position:
     """The simplest design near this one whose criterion is still `enough`."""
     simplest = _on_fewer_points(position, certificate, enough)
+    if not position.game.is_normal:
+        simplest = _without_idle_guards(simplest, enough)
     points = on_round_numbers(position.game.space, simplest.points)
     if (points == simplest.points).all():
         return simplest
@@ -62,6 +64,17 @@ def _on_fewer_points(position: Position, certificate: Mixture, enough: float) ->
             tidy = game.play(*_aligned(certificate, *design), None, Search.FOLLOW)
         if tidy.value >= enough:
             return tidy
+    return position
+
+
+def _without_idle_guards(position: Position, enough: float) -> Position:
+    """Some dust may keep a fit's means in range, and so it can go only one point at a time."""
+    for point in position.points[position.weights < DUSTS[1]]:
+        keep = (position.points != point).any(axis=1)
+        design = position.points[keep], position.weights[keep] / position.weights[keep].sum()
+        tidy = position.game.play(*design, position.mixture, Search.FOLLOW)
+        if tidy.value >= enough:
+            position = tidy
     return position
 
 

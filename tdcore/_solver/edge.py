@@ -1,0 +1,90 @@
+"""Fits that press on the edge of the means that the errors allow, as a line does on 0 for counts.
+
+The loss is undefined beyond the edge, and a point of small weight gives no warning of it, so a
+descent jams there. As in an interior-point method, the edge is made into a soft cushion along
+which a fit can slide, and the cushion is then thinned until it is gone.
+"""
+
+import numpy as np
+
+from .._arrays import Array
+from .descent import Residuals, minimise, stencil
+from .rival import Rival
+from .sample import Sample
+
+# A fit is at the edge if a step of this many cells takes it over.
+NEAR = 0.03
+# In units of the largest true mean: the cushion's depths, and how far off an edge is looked for.
+DEPTHS, REACH = 10.0 ** -np.arange(2, 12), 1e3
+# Enough to find it to rounding error.
+BISECTIONS = 64
+# In units of a typical loss and of that mean: the cushion's push at the edge, above any fit's pull.
+FIRMNESS = 1e3
+# A descent must not reach through a thin cushion. These multiples of the depth limit its cells
+# and its signal.
+CELLS, SIGNAL = 1e3, 0.01
+
+
+def at_the_edge(rival: Rival, sample: Sample, places: Array, cells: Array) -> Array:
+    """For each row, whether means that the errors do not allow lie at or close to its place."""
+    points, weights, truths = sample.for_nodes()
+    means = _means(rival, points, stencil(places, NEAR * cells[:, None] * np.eye(cells.shape[1])))
+    outside = np.isfinite(means) & ~np.isfinite(rival.errors.gaps(points, truths, means))
+    return np.count_nonzero(outside & (weights > 0), axis=(1, 2)) > 0
+
+
+def slide(rival: Rival, sample: Sample, places: Array, cells: Array, case: Array) -> Array:
+    """Minima along the edge, from `places` on either side of it."""
+    points, weights, truths = sample
+    size = np.abs(truths).max(axis=1, keepdims=True)
+    typical_loss = np.nansum(weights * rival.errors.size(points, truths) ** 2, 1, keepdims=True)
+    edges = _edges(rival, sample, REACH * size)
+    for depth in DEPTHS:
+        stiffness = FIRMNESS * typical_loss / (depth * size**2)
+        cushioned = _cushioned(rival, sample, edges, depth * size, stiffness)
+        lengths = min(CELLS * depth, 1) * cells
+        places = minimise(cushioned, places, lengths, SIGNAL * depth, True, case).places[:, 0]
+    return places
+
+
+def _means(rival: Rival, points: Array, nodes: Array) -> Array:
+    return rival.curve(points, np.moveaxis(rival.chart.values(nodes), -1, 0))
+
+
+def _edges(rival: Rival, sample: Sample, reach: Array) -> Array:
+    """The least and the greatest mean allowed at each point; infinite, if out of `reach`."""
+    points, weights, truths = sample
+    sides = np.array([-1, 1])[:, None, None]
+
+    def allowed(means: Array) -> Array:
+        return np.isfinite(rival.errors.gaps(points, truths, means))
+
+    inside, outside = truths, truths + sides * reach
+    unlimited = allowed(outside) | (weights == 0)
+    for _ in range(BISECTIONS):
+        middle = (inside + outside) / 2
+        good = allowed(middle)
+        inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
+    return np.where(unlimited, sides * np.inf, inside)
+
+
+def _cushioned(
+    rival: Rival, sample: Sample, edges: Array, depth: Array, stiffness: Array
+) -> Residuals:
+    """Each mean is pushed smoothly back inside, and pays for the push."""
+
+    def residuals(rows: Array, nodes: Array, charged: bool, on_stencil: bool) -> Array:
+        points, weights, truths = sample.rows((rows, None))
+        means, (lower, upper) = _means(rival, points, nodes), edges[:, rows, None]
+        push = _push(means - lower, depth[rows, None]) - _push(upper - means, depth[rows, None])
+        gaps = rival.errors.gaps(points, truths, means + push)
+        no_charge = np.zeros((*means.shape[:-1], 1))
+        parts = gaps * np.sqrt(weights), push * np.sqrt(stiffness[rows, None]), no_charge
+        return np.concatenate(parts, axis=2)
+
+    return residuals
+
+
+def _push(room: Array, depth: Array) -> Array:
+    """A smooth ``max(-room, 0)`` that is `depth` at 0, written so that nothing cancels."""
+    return np.maximum(-room, 0) + 2 * depth**2 / (np.hypot(room, 2 * depth) + np.abs(room))
