@@ -35,7 +35,8 @@ def explain(solution: Solution) -> str:
             "new worst cases keep appearing, as they do when a range moves a kink of the truth. "
             "List the values instead of giving a range, or raise tol."
         )
-    if crowded(solution.certificate):
+    at_edge = any(map(_presses_on_the_edge, [*parts, *solution.position.mixture.deviations]))
+    if crowded(solution.certificate) and not at_edge:
         return (
             f"ever more fits tie, at different {_listed(_searched(parts))}, as they do when the "
             "rival has a movable kink or many frequencies. The optimum is spread over very many "
@@ -59,7 +60,7 @@ def explain(solution: Solution) -> str:
             f"the best fit is a limit in which {' and '.join(dict.fromkeys(runaways))}, and the "
             "bounds stopped closing. Keep the rival's bounds away from that limit, or raise tol."
         )
-    if any(map(_presses_on_the_edge, [*parts, *solution.position.mixture.deviations])):
+    if at_edge:
         return (
             "the rival's best fits press on the edge of the means that the errors allow. Write it "
             "so that it cannot leave them, as exp(a + b x) cannot be negative, or give a short "

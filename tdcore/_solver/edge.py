@@ -14,10 +14,12 @@ from .sample import Sample
 
 # A fit is at the edge if a step of this many cells takes it over.
 NEAR = 0.03
-# In units of the largest true mean: the cushion's depths, and how far off an edge is looked for.
-DEPTHS, REACH = 10.0 ** -np.arange(2, 12), 1e3
-# Enough to find it to rounding error.
-BISECTIONS = 64
+# The cushion's depths in an audit and on the way there, as shares of the largest true mean.
+DEPTHS, QUICK_DEPTHS = np.geomspace(1e-2, 1e-11, 10), np.geomspace(1e-2, 1e-8, 4)
+# A deep cushion smooths small dips away, so an audit's descents start at this many different ones.
+FIRST_DEPTHS = 4
+# An edge is looked for up to this multiple of that mean away, and found to rounding error.
+REACH, BISECTIONS = 1e3, 64
 # In units of a typical loss and of that mean: the cushion's push at the edge, above any fit's pull.
 FIRMNESS = 1e3
 # A descent must not reach through a thin cushion. These multiples of the depth limit its cells
@@ -33,17 +35,21 @@ def at_the_edge(rival: Rival, sample: Sample, places: Array, cells: Array) -> Ar
     return np.count_nonzero(outside & (weights > 0), axis=(1, 2)) > 0
 
 
-def slide(rival: Rival, sample: Sample, places: Array, cells: Array, case: Array) -> Array:
+def slide(
+    rival: Rival, sample: Sample, places: Array, cells: Array, case: Array, thorough: bool
+) -> Array:
     """Minima along the edge, from `places` on either side of it."""
     points, weights, truths = sample
     size = np.abs(truths).max(axis=1, keepdims=True)
     typical_loss = np.nansum(weights * rival.errors.size(points, truths) ** 2, 1, keepdims=True)
     edges = _edges(rival, sample, REACH * size)
-    for depth in DEPTHS:
+    deepest = np.resize(DEPTHS[: FIRST_DEPTHS if thorough else 1], size.shape)
+    for stage in DEPTHS if thorough else QUICK_DEPTHS:
+        depth = np.minimum(stage, deepest)
         stiffness = FIRMNESS * typical_loss / (depth * size**2)
         cushioned = _cushioned(rival, sample, edges, depth * size, stiffness)
-        lengths = min(CELLS * depth, 1) * cells
-        places = minimise(cushioned, places, lengths, SIGNAL * depth, True, case).places[:, 0]
+        lengths = min(CELLS * stage, 1) * cells
+        places = minimise(cushioned, places, lengths, SIGNAL * stage, thorough, case).places[:, 0]
     return places
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, batches
+from .._arrays import Array, batches, rank_in_group
 from .beyond import left_to_gain
 from .descent import ROUNDING, SETTLED, SLACK, Residuals, minimise
 from .edge import at_the_edge, slide
@@ -25,8 +25,8 @@ def polish(
         found = _descend(rival, part, starts[chunk], cells[chunk], case[chunk], thorough)
         if thorough and rival.linear_bounds is not None:
             _free_the_jammed(rival, part, starts[chunk], cells[chunk], *found)
-        if thorough and not rival.errors.normal:
-            _slide_along_the_edge(rival, part, cells[chunk], case[chunk], *found)
+        if not rival.errors.normal:
+            _slide_along_the_edge(rival, part, cells[chunk], case[chunk], thorough, *found)
         fits[chunk], weighted[chunk] = found
         fits["beyond"][chunk] = left_to_gain(rival, part, fits[chunk])
     fits["noise"] += fits["beyond"]
@@ -74,18 +74,27 @@ def _free_the_jammed(
 
 
 def _slide_along_the_edge(
-    rival: Rival, sample: Sample, cells: Array, case: Array, fits: Array, weighted: Array
+    rival: Rival,
+    sample: Sample,
+    cells: Array,
+    case: Array,
+    thorough: bool,
+    fits: Array,
+    weighted: Array,
 ) -> None:
     """Improve, in place, the fits at the edge of the means that the errors allow, or beyond it.
 
-    Those beyond it lead to the valleys along the edge, which are too thin for a grid.
+    Those beyond it lead to the valleys along the edge, which are too thin for a grid. A quick
+    search has time for only the best fit of each case.
     """
-    rows = np.flatnonzero(at_the_edge(rival, sample, fits["place"], cells))
+    order = np.lexsort((fits["loss"], case))
+    rows = order if thorough else order[rank_in_group(case[order]) == 0]
+    rows = rows[at_the_edge(rival, sample.rows(rows), fits["place"][rows], cells[rows])]
     if not len(rows):
         return
     sample, cells, case = sample.rows(rows), cells[rows], case[rows]
-    places = slide(rival, sample, fits["place"][rows], cells, case)
-    freed, residuals = _descend(rival, sample, places, cells, case, True)
+    places = slide(rival, sample, fits["place"][rows], cells, case, thorough)
+    freed, residuals = _descend(rival, sample, places, cells, case, thorough)
     better = freed["loss"] < fits["loss"][rows]
     fits[rows[better]], weighted[rows[better]] = freed[better], residuals[better]
 
