@@ -151,24 +151,6 @@ def test_the_optimum_is_found_where_the_fit_is_at_that_edge(errors, truth):
     )
 
 
-def test_the_lowest_of_several_thin_valleys_along_that_edge_is_found():
-    x = np.array([0, 0.339, 0.4, 0.438, 0.465, 0.782, 0.86, 1])
-    design = td.Design(x, [0.224, 0.462, 0.071, 0.005, 0.0001, 0.0007, 0.032, 0.2])
-    parabola = td.Model(lambda x, a, b, c: a + b * x + c * x**2, dict.fromkeys("abc", (-3e3, 3e3)))
-    problem = td.Problem(td.Model(lambda x: 4 * decay(x, 0.007)), parabola, (0, 1), errors="gamma")
-    truth = 4 * decay(x, 0.007)
-
-    def total(vertex):
-        position, log_height, log_bend = vertex
-        with np.errstate(all="ignore"):
-            rival = np.exp(log_height) + np.exp(log_bend) * (x - position) ** 2
-            return design.weights @ LOSSES["gamma"](x, truth, rival)
-
-    # Parabolas with a positive vertex are only some of those allowed.
-    least = min(optimize.minimize(total, [position, -5, 1]).fun for position in x)
-    assert problem.criterion(design, {}) <= least * (1 + 1e-6)
-
-
 def test_a_stall_at_that_edge_names_it_and_has_a_true_value():
     def dying_out(x):
         return np.maximum(1 - 4 * x, 0)

@@ -28,7 +28,7 @@ import numpy as np
 
 import tdcore as td
 
-from . import families, judge, likelihood
+from . import edge, families, judge, likelihood
 from .families import Case, Theta
 
 VALUE_TOLERANCE = 1e-5
@@ -82,6 +82,8 @@ class Record:
             return self.outcome
         if self.movable_kink or "worst cases keep appearing" in self.message:
             return "a movable kink"
+        if "press on the edge" in self.message:
+            return "the edge of the allowed means"
         floating = "rounding error hides" in self.message or "floating point ends" in self.message
         return "a limit lost in rounding" if floating else "stalled"
 
@@ -298,10 +300,18 @@ def examine(seed: int, judged: bool = True) -> Record:
 
 def examine_errors(seed: int, judged: bool = True) -> Record:
     """The same for a problem whose errors are not normal, and which may have given runs."""
-    case = likelihood.problem(seed)
+    return _examine_likelihood(likelihood.problem(seed), judged)
+
+
+def examine_edge(seed: int, judged: bool = True) -> Record:
+    """The same where the rival's best fit all but leaves the range of the mean."""
+    return _examine_likelihood(edge.problem(seed), judged)
+
+
+def _examine_likelihood(case: likelihood.Case, judged: bool) -> Record:
     kind = "bayes" if case.thetas[1:] else "local"
     style = f"{case.errors}+given" if len(case.given) else case.errors
-    record = Record(seed, kind, case.names[1], style, case.names[0])
+    record = Record(case.seed, kind, case.names[1], style, case.names[0])
 
     def solving() -> tuple[td.Problem, td.Result]:
         rival = td.Model(case.rival.function, case.rival.bounds)
@@ -373,7 +383,7 @@ def summarize(records: list[Record], judged: bool) -> bool:
     return all(targets.values())
 
 
-SUITES = {"normal": examine, "other": examine_errors}
+SUITES = {"normal": examine, "other": examine_errors, "edge": examine_edge}
 
 
 def run_suite(
@@ -421,7 +431,7 @@ def main() -> int:
 
     chosen = options.errors or ("normal" if options.seeds or options.family else None)
     passed = []
-    for name in [chosen] if chosen else SUITES:
+    for name in [chosen] if chosen else ["normal", "other"]:
         print(f"\nTesting {td.__file__} with {name} errors", flush=True)
         count = len(seeds) if chosen or name == "normal" else len(seeds) // 5
         passed.append(run_suite(SUITES[name], seeds[:count], options))
