@@ -161,6 +161,15 @@ def test_a_stall_at_that_edge_names_it_and_has_a_true_value():
     assert result.value == pytest.approx(least, rel=1e-6)
 
 
+def test_a_fit_that_is_negative_only_between_two_nodes_gives_no_finite_bound():
+    dipping = td.Model(lambda x, c: c * ((x - 0.61803) ** 2 - 1e-12), {"c": (1, 2)})
+    problem = td.Problem(
+        td.Model(lambda x: 10 * decay(3 * x, 1e-9)), dipping, (0, 1), errors="poisson"
+    )
+    with pytest.warns(td.ConvergenceWarning):
+        assert problem.local({}, max_iter=1).upper_bound == np.inf
+
+
 def test_a_mean_of_zero_is_allowed_for_counts():
     through_zero = td.Model(lambda x, b: b * x, {"b": (0, None)})
     result = td.Problem(td.Model(lambda x: x**2), through_zero, (0, 1), errors="poisson").local({})

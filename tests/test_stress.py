@@ -47,6 +47,12 @@ def test_no_false_claim_with_other_errors(seed):
     assert abs(record.excess) < 1e-5, "the judge should find the same fit"
 
 
+@pytest.mark.parametrize("seed", [500, 503, 521, 537])
+def test_no_false_claim_at_the_edge_of_the_allowed_means(seed):
+    record = run.examine_edge(seed)
+    assert record.gap < 0.1 and not record.false_claim, str(record)
+
+
 @pytest.mark.parametrize(
     "field, factor, charge",
     [("value", 1 + 3e-5, "false_values"), ("upper_bound", 1 - 3e-6, "false_bounds")],

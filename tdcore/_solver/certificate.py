@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array
-from .game import Mixture
+from .._arrays import Array, batches
+from .game import Deviation, Mixture
 from .peaks import find_peaks
 from .rounding import roughness
 
@@ -14,6 +14,10 @@ from .rounding import roughness
 SHORT_LINE = 2e-3 + 1e-5 * np.arange(24)
 # The bound allows for this many standard deviations of a model's noise.
 DEVIATIONS = 4
+# A fit may leave the allowed means between the nodes if a shift by this share of its range does.
+CLOSE_TO_THE_EDGE = 0.02
+# Of the points where the fits turn, so many of those that pay most are climbed from.
+MAX_TURNS = 10
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,8 @@ def certify(mixture: Mixture, given: Array, thorough: bool = False) -> Certifica
 
     on_grid = _on_grid(mixture, space.search_grid(thorough).points)
     noise = np.array([mixture.noise])
+    if thorough:
+        given = np.vstack([given, turning_points(mixture)])
     (points,), (heights,) = find_peaks(
         sensitivity, space, on_grid[None], given[None], noise, thorough
     )
@@ -59,6 +65,41 @@ def audited_noise(mixture: Mixture, peaks: Array, heights: Array) -> float:
             DEVIATIONS * roughness(mixture.sensitivity(top + SHORT_LINE[:, None] * inward))
         )
     return float(np.fmax.reduce(found))
+
+
+def turning_points(mixture: Mixture) -> Array:
+    """Where fits turn back from the edge of the allowed means. A peak there has no foothills."""
+    space = mixture.game.space
+    found = [np.empty((0, space.factors))]
+    if space.continuous and not mixture.game.is_normal:
+        grid = space.search_grid(True).points
+        for part in mixture.deviations:
+            found += [_turns(part, rows, grid) for rows in batches(len(part.mass), len(grid))]
+    return np.vstack(found)
+
+
+def _turns(part: Deviation, rows: slice, grid: Array) -> Array:
+    rival, space = part.contest.rival, part.contest.truth.space
+    truths, means = part.means(grid, rows)
+    spread, sides = np.ptp(means, axis=1), np.array([-1, 1])
+    shifted = means + CLOSE_TO_THE_EDGE * sides[:, None, None] * spread[:, None]
+    close = ~np.isfinite(rival.errors.gaps(grid, truths, shifted)).all(axis=2)
+    side, row = np.nonzero(close & (spread > 0) & (spread < np.inf))
+    if not len(row):
+        return grid[:0]
+    fits, scale = part.fits["parameters"][rows][row], sides[side] / spread[row]
+
+    def outwards(which: Array, points: Array) -> Array:
+        """Each fit's mean towards its edge, shifted and scaled to lie between 1 and 3."""
+        own = rival.curve(points, fits[which].T)
+        return 2 + scale[which, None] * (own - means[row[which], :1])
+
+    everyone, none = np.arange(len(row)), np.empty((len(row), 0, space.factors))
+    on_grid = outwards(everyone, grid)
+    points = find_peaks(outwards, space, on_grid, none, np.zeros(len(row)), True)[0]
+    there = part.contest.truth(points, part.theta[:, rows][:, row]), rival.curve(points, fits.T)
+    paid = np.fmin(np.abs(rival.errors.gaps(points, *there)), np.inf)
+    return points.reshape(-1, space.factors)[np.argsort(-paid, axis=None)[:MAX_TURNS]]
 
 
 def _on_grid(mixture: Mixture, points: Array) -> Array:

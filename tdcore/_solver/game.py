@@ -131,7 +131,7 @@ class Deviation:
         return float(self._squares(given.points) @ given.weights) if given else 0
 
     def signed(self, points: Array, rows: slice = slice(None)) -> Array:
-        return self.contest.rival.errors.gaps(points, *self._means(points, rows))
+        return self.contest.rival.errors.gaps(points, *self.means(points, rows))
 
     def rounding(self, points: Array) -> Array:
         """How far rounding error can move this function."""
@@ -141,13 +141,14 @@ class Deviation:
             np.zeros(len(points)),
         )
         for rows in batches(len(self.mass), len(points)):
-            means = self._means(points, rows)
+            means = self.means(points, rows)
             error = np.fmax(curve.rounding(points, self.fits["parameters"][rows].T, means[1]), 0)
             gaps = errors.gaps(points, *means)
             total += self.mass[rows] @ (2 * error * errors.slopes(gaps, *means) * np.abs(gaps))
         return total
 
-    def _means(self, points: Array, rows: slice) -> tuple[Array, Array]:
+    def means(self, points: Array, rows: slice) -> tuple[Array, Array]:
+        """The truths' and the fits'."""
         truths = self.contest.truth_rows(points, self.case[rows])
         return truths, self.contest.rival.curve(points, self.fits["parameters"][rows].T)
 

@@ -87,7 +87,9 @@ class Ledger:
         widths = [width for _, width in self._history[-patience:]]
         slow = len(widths) == patience and not widths[-1] < GOOD_SHRINK * max(widths)
         thrown_back = min(widths) < GOOD_SHRINK * widths[-1]
-        renewed = thrown_back and len(self._history) < MAX_RENEWALS * patience
+        # However late an audit takes the bound away altogether, the climb looks for another.
+        in_time = len(self._history) < MAX_RENEWALS * patience or widths[-1] == np.inf
+        renewed = thrown_back and in_time
         return (slow and not renewed) or crowded(self.certificate.mixture)
 
     def within(self, tol: float) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._arrays import Array, batches
-from .certificate import audited_noise
+from .certificate import audited_noise, turning_points
 from .climb import climb, polishing_target
 from .fit import Contest, Search, least_loss
 from .game import Cuts, Game, Mixture, Position
@@ -122,6 +122,11 @@ class _Batch:
             peaks = enumerate(zip(*self.peaks, strict=True))
             self.noise = np.array([audited_noise(self._mixture(row), *own) for row, own in peaks])
         self.bound = self.peaks[1].max(axis=1) + self.noise
+        if thorough and not self.contest.rival.errors.normal:
+            for row in range(len(cases)):
+                if len(turns := turning_points(mixture := self._mixture(row))):
+                    highest = mixture.sensitivity(turns).max() + self.noise[row]
+                    self.bound[row] = max(self.bound[row], highest)
 
     def short_of(self, tol: float) -> Array:
         noise = self.noise / self.bound
