@@ -83,7 +83,7 @@ def _turns(part: Deviation, rows: slice, grid: Array) -> Array:
     truths, means = part.means(grid, rows)
     spread, sides = np.ptp(means, axis=1), np.array([-1, 1])
     shifted = means + CLOSE_TO_THE_EDGE * sides[:, None, None] * spread[:, None]
-    close = ~np.isfinite(rival.errors.gaps(grid, truths, shifted)).all(axis=2)
+    close = ~rival.errors.allow(grid, truths, shifted).all(axis=2)
     side, row = np.nonzero(close & (spread > 0) & (spread < np.inf))
     if not len(row):
         return grid[:0]

@@ -31,7 +31,7 @@ def at_the_edge(rival: Rival, sample: Sample, places: Array, cells: Array) -> Ar
     """For each row, whether means that the errors do not allow lie at or close to its place."""
     points, weights, truths = sample.for_nodes()
     means = _means(rival, points, stencil(places, NEAR * cells[:, None] * np.eye(cells.shape[1])))
-    outside = np.isfinite(means) & ~np.isfinite(rival.errors.gaps(points, truths, means))
+    outside = np.isfinite(means) & ~rival.errors.allow(points, truths, means)
     return np.count_nonzero(outside & (weights > 0), axis=(1, 2)) > 0
 
 
@@ -61,15 +61,11 @@ def _edges(rival: Rival, sample: Sample, reach: Array) -> Array:
     """The least and the greatest mean allowed at each point; infinite, if out of `reach`."""
     points, weights, truths = sample
     sides = np.array([-1, 1])[:, None, None]
-
-    def allowed(means: Array) -> Array:
-        return np.isfinite(rival.errors.gaps(points, truths, means))
-
     inside, outside = truths, truths + sides * reach
-    unlimited = allowed(outside) | (weights == 0)
+    unlimited = rival.errors.allow(points, truths, outside) | (weights == 0)
     for _ in range(BISECTIONS):
         middle = (inside + outside) / 2
-        good = allowed(middle)
+        good = rival.errors.allow(points, truths, middle)
         inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
     return np.where(unlimited, sides * np.inf, inside)
 

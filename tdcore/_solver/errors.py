@@ -76,6 +76,10 @@ class Errors:
         equal = np.abs(difference) <= NUDGE * np.abs(true)
         return np.copysign(np.sqrt(np.where(equal & (loss < 0), 0, loss)), difference)
 
+    def allow(self, points: Array, true: Array, rival: Array) -> Array:
+        """Where the rival's mean is admissible."""
+        return np.isfinite(self.gaps(points, true, rival))
+
     def slopes(self, gaps: Array, true: Array, rival: Array) -> Array | float:
         """About how far an error in the rival's mean moves these `gaps`."""
         return 1 if self.normal else np.fmax(gaps / (true - rival), 0)

@@ -69,8 +69,7 @@ def _free_the_jammed(
     sample, cells = sample.rows(rows), cells[rows]
     clear = minimise(_residuals(rival, sample, BARRIER), starts[rows], cells, SIGNAL, True)
     freed, residuals = _descend(rival, sample, clear.places[:, 0], cells, None, True)
-    better = freed["loss"] < fits["loss"][rows]
-    fits[rows[better]], weighted[rows[better]] = freed[better], residuals[better]
+    _keep_better(fits, weighted, rows, freed, residuals)
 
 
 def _slide_along_the_edge(
@@ -95,6 +94,10 @@ def _slide_along_the_edge(
     sample, cells, case = sample.rows(rows), cells[rows], case[rows]
     places = slide(rival, sample, fits["place"][rows], cells, case, thorough)
     freed, residuals = _descend(rival, sample, places, cells, case, thorough)
+    _keep_better(fits, weighted, rows, freed, residuals)
+
+
+def _keep_better(fits: Array, weighted: Array, rows: Array, freed: Array, residuals: Array) -> None:
     better = freed["loss"] < fits["loss"][rows]
     fits[rows[better]], weighted[rows[better]] = freed[better], residuals[better]
 
