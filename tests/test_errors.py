@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from cases import CONSTANT, LINE, assert_design
 from scipy import optimize, special
+from stress import edge
 from stress.likelihood import LOSSES
 
 import tdcore as td
@@ -149,6 +150,17 @@ def test_the_optimum_is_found_where_the_fit_is_at_that_edge(errors, truth):
     assert result.value == pytest.approx(
         least_loss_of_a_line(errors, result.design, truth), rel=1e-6
     )
+
+
+def test_a_fit_finds_the_one_gap_between_light_points_where_it_can_dip_below_the_edge():
+    x = [0, 0.509, 0.6, 0.638, 0.664, 0.682, 0.694, 0.716, 0.776, 0.796, 0.815, 0.846, 0.895, 1]
+    light = [2.8e-3, 5e-4, 1e-4, 2.3e-5, 2.5e-9, 4.2e-6, 5.2e-5, 3.1e-4, 2.5e-3]
+    design = td.Design(x, [0.26, 0.494, 0.0225, *light, 0.02, 0.197])
+    case, theta = edge.problem(27084), {"a": 7.46, "p": 9.91, "floor": 0.027}
+    parabola = td.Model(case.rival.function, case.rival.bounds)
+    problem = td.Problem(td.Model(case.truth.function), parabola, case.space, case.errors)
+    least = case.least_loss(design.points, design.weights, theta, None)
+    assert problem.criterion(design, theta) == pytest.approx(least, rel=1e-6)
 
 
 def test_a_stall_at_that_edge_names_it_and_has_a_true_value():

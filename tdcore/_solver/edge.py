@@ -25,6 +25,8 @@ FIRMNESS = 1e3
 # A descent must not reach through a thin cushion. These multiples of the depth limit its cells
 # and its signal.
 CELLS, SIGNAL = 1e3, 0.01
+# At most so many points, the lightest, are pinned in turn, until the cushion is this thin.
+MAX_PINS, RELEASE = 30, 1e-5
 
 
 def at_the_edge(rival: Rival, sample: Sample, places: Array, cells: Array) -> Array:
@@ -35,19 +37,39 @@ def at_the_edge(rival: Rival, sample: Sample, places: Array, cells: Array) -> Ar
     return np.count_nonzero(outside & (weights > 0), axis=(1, 2)) > 0
 
 
+def pins(sample: Sample) -> tuple[Array, Array]:
+    """Rows, and for each a mask of one point at which to hold the mean on the edge.
+
+    A curve may dip over the edge between any two points, so each gap can hold a minimum of its
+    own, and a cushion would herd all descents into a few of them.
+    """
+    weights = np.broadcast_to(sample.weights, sample.truths.shape)
+    rank = np.where(weights > 0, weights, np.inf).argsort().argsort()
+    rows, point = np.nonzero((rank < MAX_PINS) & (weights > 0))
+    return rows, point[:, None] == np.arange(weights.shape[1])
+
+
 def slide(
-    rival: Rival, sample: Sample, places: Array, cells: Array, case: Array, thorough: bool
+    rival: Rival,
+    sample: Sample,
+    places: Array,
+    cells: Array,
+    case: Array,
+    pinned: Array,
+    thorough: bool,
 ) -> Array:
-    """Minima along the edge, from `places` on either side of it."""
+    """Minima along the edge, from `places` on either side of it. See `pins` for `pinned`."""
     points, weights, truths = sample
     size = np.abs(truths).max(axis=1, keepdims=True)
     typical_loss = np.nansum(weights * rival.errors.size(points, truths) ** 2, 1, keepdims=True)
     edges = _edges(rival, sample, REACH * size)
+    nearer_edge = np.where(truths - edges[0] < edges[1] - truths, *edges)
     deepest = np.resize(DEPTHS[: FIRST_DEPTHS if thorough else 1], size.shape)
     for stage in DEPTHS if thorough else QUICK_DEPTHS:
         depth = np.minimum(stage, deepest)
         stiffness = FIRMNESS * typical_loss / (depth * size**2)
-        cushioned = _cushioned(rival, sample, edges, depth * size, stiffness)
+        held = np.where(pinned & (stage >= RELEASE), nearer_edge, np.nan)
+        cushioned = _cushioned(rival, sample, edges, held, depth * size, stiffness)
         lengths = min(CELLS * stage, 1) * cells
         places = minimise(cushioned, places, lengths, SIGNAL * stage, thorough, case).places[:, 0]
     return places
@@ -71,17 +93,21 @@ def _edges(rival: Rival, sample: Sample, reach: Array) -> Array:
 
 
 def _cushioned(
-    rival: Rival, sample: Sample, edges: Array, depth: Array, stiffness: Array
+    rival: Rival, sample: Sample, edges: Array, held: Array, depth: Array, stiffness: Array
 ) -> Residuals:
-    """Each mean is pushed smoothly back inside, and pays for the push."""
+    """Each mean is pushed smoothly back inside, and pays for the push.
+
+    Where a value is `held`, the mean pays for its distance from that instead.
+    """
 
     def residuals(rows: Array, nodes: Array, charged: bool, on_stencil: bool) -> Array:
         points, weights, truths = sample.rows((rows, None))
         means, (lower, upper) = _means(rival, points, nodes), edges[:, rows, None]
         push = _push(means - lower, depth[rows, None]) - _push(upper - means, depth[rows, None])
         gaps = rival.errors.gaps(points, truths, means + push)
+        strain = np.where(np.isfinite(held[rows, None]), means - held[rows, None], push)
         no_charge = np.zeros((*means.shape[:-1], 1))
-        parts = gaps * np.sqrt(weights), push * np.sqrt(stiffness[rows, None]), no_charge
+        parts = gaps * np.sqrt(weights), strain * np.sqrt(stiffness[rows, None]), no_charge
         return np.concatenate(parts, axis=2)
 
     return residuals

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Array, batches, rank_in_group
 from .beyond import left_to_gain
 from .descent import ROUNDING, SETTLED, SLACK, Residuals, minimise
-from .edge import at_the_edge, slide
+from .edge import at_the_edge, pins, slide
 from .rival import Rival
 from .sample import Sample
 
@@ -91,14 +91,22 @@ def _slide_along_the_edge(
     rows = rows[at_the_edge(rival, sample.rows(rows), fits["place"][rows], cells[rows])]
     if not len(rows):
         return
+    pinned = np.zeros((len(rows), sample.truths.shape[1]), dtype=bool)
+    if thorough:
+        lowest = rows[rank_in_group(case[rows]) == 0]
+        copies, masks = pins(sample.rows(lowest))
+        rows, pinned = np.r_[rows, lowest[copies]], np.vstack([pinned, masks])
     sample, cells, case = sample.rows(rows), cells[rows], case[rows]
-    places = slide(rival, sample, fits["place"][rows], cells, case, thorough)
+    places = slide(rival, sample, fits["place"][rows], cells, case, pinned, thorough)
     freed, residuals = _descend(rival, sample, places, cells, case, thorough)
     _keep_better(fits, weighted, rows, freed, residuals)
 
 
 def _keep_better(fits: Array, weighted: Array, rows: Array, freed: Array, residuals: Array) -> None:
-    better = freed["loss"] < fits["loss"][rows]
+    """A row may have several `freed` fits, of which the lowest counts."""
+    order = np.lexsort((freed["loss"], rows))
+    lowest = order[rank_in_group(rows[order]) == 0]
+    better = lowest[freed["loss"][lowest] < fits["loss"][rows[lowest]]]
     fits[rows[better]], weighted[rows[better]] = freed[better], residuals[better]
 
 

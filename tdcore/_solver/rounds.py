@@ -4,6 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 from .bundle import PRECISION
+from .certificate import turning_points
 from .fit import Search
 from .game import Game, Mixture, Position
 from .ledger import Ledger, Solution, crowded
@@ -23,8 +24,8 @@ LENGTHS, ENOUGH, LITTLE = (1, 0.7, 0.3, 0.1), 0.1, 1e-3
 RECOVERY = 0.3
 # Points this close, as a share of the space's resolution, are one point.
 SAME_POINT = 1e-6
-# Guards get this share of the gap as their weight. So many are added at a time, and so often.
-GUARD_SHARE, GUARDS, MAX_GUARDINGS = 0.03, 5, 3
+# Guards get this share of the gap as their weight. Up to so many come at a time, and so often.
+GUARD_SHARE, GUARDS, MAX_GUARDINGS = 0.03, 5, 12
 
 
 def cutting_plane_round(ledger: Ledger) -> None:
@@ -39,8 +40,7 @@ def cutting_plane_round(ledger: Ledger) -> None:
         room = ledger.certificate.bound - ledger.best.value
         if promised - ledger.best.value >= ENOUGH * room or ledger.gap < PRECISION:
             break
-    trial = game.play(points, weights, reply.with_idle(known), Search.GLANCE)
-    trial = _guarded(trial, GUARD_SHARE * min(max(ledger.gap, PRECISION), 1))
+    trial = _guarded(game.play(points, weights, reply.with_idle(known), Search.GLANCE), ledger.gap)
     ledger.enter(trial)
     best = ledger.best
     if best is not trial:
@@ -50,26 +50,31 @@ def cutting_plane_round(ledger: Ledger) -> None:
         mass = np.concatenate([share * weights, (1 - share) * best.weights])
         design = pool(np.vstack([points, best.points])[mass > 0], mass[mass > 0], 0)
         reply = reply.with_idle(known + trial.mixture.cuts)
-        ledger.enter(game.play(*design, reply, Search.FOLLOW))
+        ledger.enter(_guarded(game.play(*design, reply, Search.FOLLOW), ledger.gap))
 
 
-def _guarded(trial: Position, share: float) -> Position:
-    """With a `share` of the runs where its fits leave the range of means that the errors allow.
+def _guarded(trial: Position, gap: float) -> Position:
+    """With a few runs where its fits leave the range of means that the errors allow.
 
     Such a fit pays infinitely all along a stretch, so the programme would take any point of it,
-    and push the fit back by only a hair in each round.
+    and push the fit back by only a hair in each round. A guard where the fit turns halves the
+    stretch.
     """
-    game, grid = trial.game, trial.game.space.grid
+    game, share = trial.game, GUARD_SHARE * min(max(gap, PRECISION), 1)
     if game.is_normal:
         return trial
+    points, weights, guards = trial.points, trial.weights, trial.points[:0]
     for _ in range(MAX_GUARDINGS):
-        outside = grid[np.isinf(trial.mixture.sensitivity(grid))]
+        turns = turning_points(trial.mixture)
+        suspects = turns if len(turns) else game.space.grid
+        outside = suspects[np.isinf(trial.mixture.sensitivity(suspects))]
         if not len(outside):
             break
-        guards = outside[np.linspace(0, len(outside) - 1, GUARDS).astype(int)]
-        mass = np.r_[(1 - share) * trial.weights, np.full(GUARDS, share / GUARDS)]
-        design = pool(np.vstack([trial.points, guards]), mass, 0)
-        trial = game.play(*design, trial.mixture, Search.GLANCE)
+        chosen = outside[np.linspace(0, len(outside) - 1, GUARDS).astype(int)]
+        guards = np.unique(np.vstack([guards, chosen]), axis=0)
+        mass = np.r_[(1 - share) * weights, np.full(len(guards), share / len(guards))]
+        design = pool(np.vstack([points, guards]), mass, 0)
+        trial = game.play(*design, trial.mixture, Search.FOLLOW)
     return trial
 
 
@@ -78,6 +83,8 @@ def newton_round(ledger: Ledger) -> bool:
 
     Returns whether the step fell short, which it may not have done even if it sets no record.
     """
+    if ledger.peaks.bound == np.inf:  # an infinite peak has no slope to follow
+        return True
     position, search = ledger.latest, ledger.search
     game, space, own = position.game, position.game.space, position.mixture.cuts
     step, reply = _newton_step(ledger)

@@ -20,17 +20,26 @@ DERIVATIVES = {
 }
 # Added to every weight, so that the loss itself is a barrier that fades.
 BARRIERS = [*np.geomspace(1e-2, 1e-14, 13), 0]
+HEIGHTS = np.geomspace(1e-2, 1e3, 200)
 STEPS, LENGTHS = 60, 0.5 ** np.arange(40)
 
 
 class EdgeCase(Case):
     def least_loss(self, x: np.ndarray, w: np.ndarray, theta: Theta, hints: np.ndarray) -> float:
-        """By an interior-point method, from a constant and from a dip at each design point."""
+        """By an interior-point method, from a constant, and from dips at and between the points."""
         true, size = DECAY.function(x, **theta), len(self.rival.bounds)
         starts = [(np.r_[true.mean(), np.zeros(size - 1)], BARRIERS)]
         if size == 3:
             dips = [np.array([t + p**2, -2 * p, 1]) / 2 for p, t in zip(x, true, strict=True)]
             starts += [(dip, BARRIERS[4:]) for dip in dips]
+            # A parabola may go below 0 between any two points, and each gap has its own minimum.
+            ordered = np.sort(x)
+            middles = (ordered[1:] + ordered[:-1]) / 2
+            for p in middles:
+                dip = np.array([p**2, -2 * p, 1])
+                heights = HEIGHTS[:, None] * dip
+                best = heights[np.argmin(self.loss(x, theta, heights.T) @ w)]
+                starts.append((best, [0]))
         columns = np.vander(x, size, increasing=True)
         return min(self._follow(columns, true, w, *start) for start in starts)
 
