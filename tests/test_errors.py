@@ -168,7 +168,7 @@ def test_a_stall_at_that_edge_names_it_and_has_a_true_value():
         return np.maximum(1 - 4 * x, 0)
 
     with pytest.warns(td.ConvergenceWarning, match="edge of the means"):
-        result = against_a_line("poisson", dying_out).local({}, tol=1e-9)
+        result = against_a_line("poisson", dying_out).local({}, tol=1e-12)
     least = least_loss_of_a_line("poisson", result.design, dying_out)
     assert result.value == pytest.approx(least, rel=1e-6)
 
