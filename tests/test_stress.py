@@ -53,9 +53,10 @@ def test_the_bounds_meet_at_the_edge_of_the_allowed_means(seed):
     assert record.gap < 1e-5 and not record.false_claim, str(record)
 
 
-def test_no_false_claim_where_many_fits_tie_along_that_edge():
-    record = run.examine_edge(27084)
-    assert record.gap < 1 and not record.false_claim, str(record)
+@pytest.mark.parametrize("seed", [500, 27084])
+def test_no_false_claim_where_many_fits_tie_along_that_edge(seed):
+    record = run.examine_edge(seed)
+    assert record.gap < 0.1 and not record.false_claim, str(record)
 
 
 @pytest.mark.parametrize(
