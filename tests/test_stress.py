@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 from stress import families, run
 
 import tdcore as td
+from tdcore._solver import bundle
 
 
 @pytest.mark.parametrize(
@@ -53,10 +55,25 @@ def test_the_bounds_meet_at_the_edge_of_the_allowed_means(seed):
     assert record.gap < 1e-5 and not record.false_claim, str(record)
 
 
-@pytest.mark.parametrize("seed", [500, 27084])
-def test_no_false_claim_where_many_fits_tie_along_that_edge(seed):
+@pytest.mark.parametrize("seed", [500, 27084, 27156])
+def test_guards_close_the_gaps_in_which_a_fit_can_dive_over_that_edge(seed):
     record = run.examine_edge(seed)
-    assert record.gap < 0.1 and not record.false_claim, str(record)
+    assert record.gap < 1e-3 and not record.false_claim, str(record)
+    assert record.excess < 1e-6, "the audit should have looked into every gap"
+
+
+def test_the_climb_goes_on_when_the_simplex_method_fails(monkeypatch):
+    tried = []
+
+    def failing(method, **programme):
+        tried.append(method)
+        answer = linprog(method=method, **programme)
+        answer.success &= method != "highs"
+        return answer
+
+    monkeypatch.setattr(bundle, "linprog", failing)
+    record = run.examine_edge(503)
+    assert tried and record.gap < 1e-5 and not record.false_claim, str(record)
 
 
 @pytest.mark.parametrize(

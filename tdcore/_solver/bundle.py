@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linprog
+from scipy.spatial.distance import cdist
 
 from .._arrays import HUGE, Array
 from .game import WILD, Cuts, Game, Mixture, Position
@@ -22,6 +23,8 @@ HIGHS = {
     "primal_feasibility_tolerance": PRECISION,
     "dual_feasibility_tolerance": PRECISION,
 }
+# The simplex method can fail on payments of very different sizes, and would again in each round.
+METHODS = ("highs", "highs-ipm")
 
 
 class Bundle:
@@ -48,7 +51,11 @@ class Bundle:
             payments = replace(game, scenario=np.arange(apart)).payments(self.cuts, points)
         else:
             payments = game.payments(self.cuts, points).reshape(-1, 1, len(points))
-        if (answer := _programme(payments)) is None:
+        scale = min(payments.sum(axis=1).max(axis=1).min(), HUGE)
+        table = np.minimum(payments / scale, WILD)
+        if not game.is_normal:
+            _favour_the_middle(table, np.isinf(payments), points / game.space.width)
+        if (answer := _programme(table)) is None:
             return None
         weights, shares, promised = answer
         shares, used = shares.reshape(len(self.cuts), -1), weights > 0
@@ -56,7 +63,7 @@ class Bundle:
         reply = Mixture(game, cuts, whole / whole.sum())
         self.cuts = self.cuts[_worth_keeping(shares.sum(axis=1) > 0)]
         self.points = points[_worth_keeping(used)]
-        return points[used], weights[used] / weights[used].sum(), reply, promised
+        return points[used], weights[used] / weights[used].sum(), reply, promised * scale
 
 
 def _cases_apart(game: Game) -> int:
@@ -65,28 +72,44 @@ def _cases_apart(game: Game) -> int:
     return cases if summed and 1 < cases <= MAX_CASES_APART and not game.is_linear else 0
 
 
+def _favour_the_middle(table: Array, out_of_range: Array, points: Array) -> None:
+    """Grade, in place, the capped payments of each fit that leaves the range of the mean.
+
+    The programme then stops such a fit in the middle of that stretch. At an end, the fit would
+    only have to give way by a hair.
+    """
+    for row in map(tuple, np.argwhere(out_of_range.any(axis=2) & (table < WILD).any(axis=2))):
+        capped = table[row] == WILD
+        if capped.any():
+            depth = cdist(points[capped], points[~capped]).min(axis=1)
+            table[row][capped] = WILD * np.square(depth / depth.max())
+
+
 def _programme(payments: Array) -> tuple[Array, Array, float] | None:
     """Maximise the sum over terms of the least of `payments` (rows, terms, points).
 
     Returns the weights, the dual shares and the maximum.
     """
     rows, terms, size = payments.shape
-    scale = min(payments.sum(axis=1).max(axis=1).min(), HUGE)
-    table = np.minimum(payments / scale, WILD).reshape(-1, size)
-    answer = linprog(
-        c=np.r_[np.zeros(size), -np.ones(terms)],  # the variables are w, and a t for each term
-        A_ub=np.c_[-table, np.tile(np.eye(terms), (rows, 1))],
-        b_ub=np.zeros(len(table)),
-        A_eq=[np.r_[np.ones(size), np.zeros(terms)]],
-        b_eq=[1],
-        options=HIGHS,
-    )
+    table = payments.reshape(-1, size)
+    for method in METHODS:
+        answer = linprog(
+            c=np.r_[np.zeros(size), -np.ones(terms)],  # the variables are w, and a t for each term
+            A_ub=np.c_[-table, np.tile(np.eye(terms), (rows, 1))],
+            b_ub=np.zeros(len(table)),
+            A_eq=[np.r_[np.ones(size), np.zeros(terms)]],
+            b_eq=[1],
+            method=method,
+            options=HIGHS,
+        )
+        if answer.success:
+            break
     if not answer.success or not answer.ineqlin.marginals.min() < 0:
         return None
     shares = (-answer.ineqlin.marginals).clip(min=0)
     # A capped cut can have only a tiny share, and its real height would spoil the bound.
     shares[(table.max(axis=1) == WILD) & (shares < 2 / WILD)] = 0
-    return answer.x[:size], shares, -answer.fun * scale
+    return answer.x[:size], shares, -answer.fun
 
 
 def _recombined(cuts: Cuts, shares: Array) -> tuple[Cuts, Array]:

@@ -38,15 +38,18 @@ def at_the_edge(rival: Rival, sample: Sample, places: Array, cells: Array) -> Ar
 
 
 def pins(sample: Sample) -> tuple[Array, Array]:
-    """Rows, and for each a mask of one point at which to hold the mean on the edge.
+    """Rows, and for each a mask of the points at which to hold the mean on the edge.
 
     A curve may dip over the edge between any two points, so each gap can hold a minimum of its
-    own, and a cushion would herd all descents into a few of them.
+    own, and a cushion would herd all descents into a few of them. A point is pinned alone, and
+    then with the next one along the first factor, lest both ends of a gap let the dip slip away.
     """
     weights = np.broadcast_to(sample.weights, sample.truths.shape)
     rank = np.where(weights > 0, weights, np.inf).argsort().argsort()
     rows, point = np.nonzero((rank < MAX_PINS) & (weights > 0))
-    return rows, point[:, None] == np.arange(weights.shape[1])
+    turn = np.where(weights > 0, sample.points[..., 0], np.inf).argsort().argsort()[rows]
+    steps = turn - turn[np.arange(len(rows)), point, None]
+    return np.tile(rows, 2), np.vstack([steps == 0, (steps == 0) | (steps == 1)])
 
 
 def slide(

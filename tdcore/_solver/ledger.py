@@ -10,6 +10,7 @@ from .bundle import Bundle
 from .certificate import Certificate, certify
 from .fit import Search, charges_left
 from .game import Game, Mixture, Position
+from .guards import guarded
 from .projection import CAUTION
 from .tidy import tidied
 
@@ -130,9 +131,11 @@ class Ledger:
         """
         mixture, believed = self.certificate.mixture, max(self.gap, 0)
         tolerated = (1 + ROOM) / 2 * tol if believed < tol else believed / ROOM
-        tidy = tidied(self.best, mixture, self.certificate.bound * (1 - tolerated))
+        enough = self.certificate.bound * (1 - tolerated)
+        tidy = tidied(self.best, mixture, self.bundle.cuts, enough)
         known = tidy.mixture.with_idle(tidy.mixture.cuts + mixture.used)
         position = tidy.game.play(tidy.points, tidy.weights, known, check)
+        position = guarded(position, max(believed, tol), check, enough)
         # With the certificate's cuts tried on the design, and the design's points on the
         # certificate, the value can exceed the bound only by rounding.
         self.best = position.undercut_by(mixture.cuts)

@@ -4,9 +4,9 @@ import numpy as np
 
 from .._arrays import Array
 from .bundle import PRECISION
-from .certificate import turning_points
 from .fit import Search
 from .game import Game, Mixture, Position
+from .guards import guarded
 from .ledger import Ledger, Solution, crowded
 from .newton import Step, newton_step
 from .space import local_minima
@@ -24,8 +24,6 @@ LENGTHS, ENOUGH, LITTLE = (1, 0.7, 0.3, 0.1), 0.1, 1e-3
 RECOVERY = 0.3
 # Points this close, as a share of the space's resolution, are one point.
 SAME_POINT = 1e-6
-# Guards get this share of the gap as their weight. Up to so many come at a time, and so often.
-GUARD_SHARE, GUARDS, MAX_GUARDINGS = 0.03, 5, 12
 
 
 def cutting_plane_round(ledger: Ledger) -> None:
@@ -40,7 +38,8 @@ def cutting_plane_round(ledger: Ledger) -> None:
         room = ledger.certificate.bound - ledger.best.value
         if promised - ledger.best.value >= ENOUGH * room or ledger.gap < PRECISION:
             break
-    trial = _guarded(game.play(points, weights, reply.with_idle(known), Search.GLANCE), ledger.gap)
+    trial = game.play(points, weights, reply.with_idle(known), Search.GLANCE)
+    trial = guarded(trial, ledger.gap, Search.FOLLOW)
     ledger.enter(trial)
     best = ledger.best
     if best is not trial:
@@ -50,32 +49,7 @@ def cutting_plane_round(ledger: Ledger) -> None:
         mass = np.concatenate([share * weights, (1 - share) * best.weights])
         design = pool(np.vstack([points, best.points])[mass > 0], mass[mass > 0], 0)
         reply = reply.with_idle(known + trial.mixture.cuts)
-        ledger.enter(_guarded(game.play(*design, reply, Search.FOLLOW), ledger.gap))
-
-
-def _guarded(trial: Position, gap: float) -> Position:
-    """With a few runs where its fits leave the range of means that the errors allow.
-
-    Such a fit pays infinitely all along a stretch, so the programme would take any point of it,
-    and push the fit back by only a hair in each round. A guard where the fit turns halves the
-    stretch.
-    """
-    game, share = trial.game, GUARD_SHARE * min(max(gap, PRECISION), 1)
-    if game.is_normal:
-        return trial
-    points, weights, guards = trial.points, trial.weights, trial.points[:0]
-    for _ in range(MAX_GUARDINGS):
-        turns = turning_points(trial.mixture)
-        suspects = turns if len(turns) else game.space.grid
-        outside = suspects[np.isinf(trial.mixture.sensitivity(suspects))]
-        if not len(outside):
-            break
-        chosen = outside[np.linspace(0, len(outside) - 1, GUARDS).astype(int)]
-        guards = np.unique(np.vstack([guards, chosen]), axis=0)
-        mass = np.r_[(1 - share) * weights, np.full(len(guards), share / len(guards))]
-        design = pool(np.vstack([points, guards]), mass, 0)
-        trial = game.play(*design, trial.mixture, Search.FOLLOW)
-    return trial
+        ledger.enter(guarded(game.play(*design, reply, Search.FOLLOW), ledger.gap, Search.FOLLOW))
 
 
 def newton_round(ledger: Ledger) -> bool:

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._arrays import TINY, Array
 from .fit import Search
-from .game import Mixture, Position
+from .game import Cuts, Mixture, Position
 from .space import Space
 
 # From bold to timid: how close points are pooled, as a share of the width, and what weights go.
@@ -31,16 +31,15 @@ ROUND_DIGITS, ALL_BUT_ROUND = 4, 1e-8
 ALL_BUT_END = 1e-12
 
 
-def tidied(position: Position, certificate: Mixture, enough: float) -> Position:
+def tidied(position: Position, certificate: Mixture, seen: Cuts, enough: float) -> Position:
     """The simplest design near this one whose criterion is still `enough`."""
-    simplest = _on_fewer_points(position, certificate, enough)
+    simplest = _on_fewer_points(position, certificate, seen, enough)
     if not position.game.is_normal:
-        simplest = _without_idle_guards(simplest, enough)
+        simplest = _without_idle_guards(simplest, seen, enough)
     points = on_round_numbers(position.game.space, simplest.points)
     if (points == simplest.points).all():
         return simplest
-    design = pool(points, simplest.weights, 0)
-    rounded = position.game.play(*design, simplest.mixture, Search.FOLLOW)
+    rounded = _moved(simplest, *pool(points, simplest.weights, 0), seen)
     return rounded if rounded.value >= enough else simplest
 
 
@@ -56,10 +55,18 @@ def on_round_numbers(space: Space, points: Array) -> Array:
     return _onto_ends(space, np.where(close, nearest, points), ALL_BUT_END * space.width)
 
 
-def _on_fewer_points(position: Position, certificate: Mixture, enough: float) -> Position:
+def _moved(position: Position, points: Array, weights: Array, seen: Cuts) -> Position:
+    """The fits follow to a new design. Without a guard, one `seen` before may be back in range."""
+    moved = position.game.play(points, weights, position.mixture, Search.FOLLOW)
+    return moved if position.game.is_normal else moved.undercut_by(seen)
+
+
+def _on_fewer_points(
+    position: Position, certificate: Mixture, seen: Cuts, enough: float
+) -> Position:
     game, thinned = position.game, _thinned(position)
     for design in _simplifications(game.space, position.points, [thinned, position.weights]):
-        tidy = game.play(*design, position.mixture, Search.FOLLOW)
+        tidy = _moved(position, *design, seen)
         if tidy.value < enough * (1 - COLLAPSE) and game.is_linear and game.space.continuous:
             tidy = game.play(*_aligned(certificate, *design), None, Search.FOLLOW)
         if tidy.value >= enough:
@@ -67,12 +74,12 @@ def _on_fewer_points(position: Position, certificate: Mixture, enough: float) ->
     return position
 
 
-def _without_idle_guards(position: Position, enough: float) -> Position:
+def _without_idle_guards(position: Position, seen: Cuts, enough: float) -> Position:
     """Some dust may keep a fit's means in range, and so it can go only one point at a time."""
     for point in position.points[position.weights < DUSTS[1]]:
         keep = (position.points != point).any(axis=1)
         design = position.points[keep], position.weights[keep] / position.weights[keep].sum()
-        tidy = position.game.play(*design, position.mixture, Search.FOLLOW)
+        tidy = _moved(position, *design, seen)
         if tidy.value >= enough:
             position = tidy
     return position

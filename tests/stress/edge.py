@@ -51,6 +51,8 @@ class EdgeCase(Case):
                 sums = LOSSES[self.errors](None, true, fits @ columns.T) @ weights
             return np.where(np.isfinite(sums) & (np.abs(fits).max(axis=-1) < WIDE[1]), sums, np.inf)
 
+        if total(fit, w) == np.inf:  # a dip between two points that all but coincide
+            return np.inf
         for weights in (w + barrier for barrier in barriers):
             for _ in range(STEPS):
                 slope, curvature = DERIVATIVES[self.errors](true, columns @ fit)
