@@ -51,11 +51,11 @@ class EdgeCase(Case):
                 sums = LOSSES[self.errors](None, true, fits @ columns.T) @ weights
             return np.where(np.isfinite(sums) & (np.abs(fits).max(axis=-1) < WIDE[1]), sums, np.inf)
 
-        if total(fit, w) == np.inf:  # a dip between two points that all but coincide
-            return np.inf
         for weights in (w + barrier for barrier in barriers):
             for _ in range(STEPS):
-                slope, curvature = DERIVATIVES[self.errors](true, columns @ fit)
+                if (means := columns @ fit).min() <= 0:  # on the edge, to within rounding
+                    break
+                slope, curvature = DERIVATIVES[self.errors](true, means)
                 root = np.sqrt(weights * curvature)
                 step = np.linalg.lstsq(columns * root[:, None], -weights * slope / root)[0]
                 trials = fit + LENGTHS[:, None] * step
