@@ -152,15 +152,30 @@ def test_the_optimum_is_found_where_the_fit_is_at_that_edge(errors, truth):
     )
 
 
-def test_a_fit_finds_the_one_gap_between_light_points_where_it_can_dip_below_the_edge():
-    x = [0, 0.509, 0.6, 0.638, 0.664, 0.682, 0.694, 0.716, 0.776, 0.796, 0.815, 0.846, 0.895, 1]
-    light = [2.8e-3, 5e-4, 1e-4, 2.3e-5, 2.5e-9, 4.2e-6, 5.2e-5, 3.1e-4, 2.5e-3]
-    design = td.Design(x, [0.26, 0.494, 0.0225, *light, 0.02, 0.197])
-    case, theta = edge.problem(27084), {"a": 7.46, "p": 9.91, "floor": 0.027}
+def assert_the_judge_agrees(seed, design, theta):
+    case = edge.problem(seed)
     parabola = td.Model(case.rival.function, case.rival.bounds)
     problem = td.Problem(td.Model(case.truth.function), parabola, case.space, case.errors)
     least = case.least_loss(design.points, design.weights, theta, None)
     assert problem.criterion(design, theta) == pytest.approx(least, rel=1e-6)
+
+
+def test_a_fit_finds_the_one_gap_between_light_points_where_it_can_dip_below_the_edge():
+    x = [0, 0.509, 0.6, 0.638, 0.664, 0.682, 0.694, 0.716, 0.776, 0.796, 0.815, 0.846, 0.895, 1]
+    light = [2.8e-3, 5e-4, 1e-4, 2.3e-5, 2.5e-9, 4.2e-6, 5.2e-5, 3.1e-4, 2.5e-3]
+    design = td.Design(x, [0.26, 0.494, 0.0225, *light, 0.02, 0.197])
+    assert_the_judge_agrees(27084, design, {"a": 7.46, "p": 9.91, "floor": 0.027})
+
+
+def test_the_cushion_does_not_push_a_fit_out_of_a_shallow_dip_at_the_edge():
+    # Many fits all but tie on this design, so every digit counts.
+    x = [0, 0.433454, 0.502324, 0.515189, 0.524709, 0.531561, 0.536624]
+    w = [0.471755, 0.367619, 4.8165e-3, 1.81775e-3, 7.08158e-4, 2.63888e-4, 9.14787e-5]
+    x += [0.541901, 0.54285, 0.5465, 0.577556, 0.608612, 0.670725, 0.73725, 0.770376, 0.78663]
+    w += [3e-9, 3e-9, 3e-11, 3e-9, 3e-9, 8e-8, 7e-9, 3e-9, 3e-9]
+    x += [0.794028, 0.804036, 0.810279, 0.820667, 0.83749, 0.861915, 1]
+    w += [3e-9, 5.06932e-5, 1.53048e-4, 5.18334e-4, 1.46617e-3, 3.69129e-3, 0.147049]
+    assert_the_judge_agrees(33128, td.Design(x, w), edge.problem(33128).thetas[0])
 
 
 def test_a_stall_at_that_edge_names_it_and_has_a_true_value():

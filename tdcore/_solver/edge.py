@@ -26,7 +26,8 @@ FIRMNESS = 1e3
 # and its signal.
 CELLS, SIGNAL = 1e3, 0.01
 # At most so many points, the lightest, are pinned in turn, until the cushion is this thin.
-MAX_PINS, RELEASE = 30, 1e-5
+# A thicker one would push the fit out of a dip that is only a few parts in a million deep.
+MAX_PINS, RELEASE = 30, 5e-9
 
 
 def at_the_edge(rival: Rival, sample: Sample, places: Array, cells: Array) -> Array:
