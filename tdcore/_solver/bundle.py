@@ -23,8 +23,6 @@ HIGHS = {
     "primal_feasibility_tolerance": PRECISION,
     "dual_feasibility_tolerance": PRECISION,
 }
-# The simplex method can fail on payments of very different sizes, and would again in each round.
-METHODS = ("highs", "highs-ipm")
 
 
 class Bundle:
@@ -53,9 +51,12 @@ class Bundle:
             payments = game.payments(self.cuts, points).reshape(-1, 1, len(points))
         scale = min(payments.sum(axis=1).max(axis=1).min(), HUGE)
         table = np.minimum(payments / scale, WILD)
+        methods = ["highs"]
         if not game.is_normal:
             _favour_the_middle(table, np.isinf(payments), points / game.space.width)
-        if (answer := _programme(table)) is None:
+            # If simplex fails at the edge, no Newton step comes to change the programme.
+            methods.append("highs-ipm")
+        if (answer := _programme(table, methods)) is None:
             return None
         weights, shares, promised = answer
         shares, used = shares.reshape(len(self.cuts), -1), weights > 0
@@ -85,14 +86,14 @@ def _favour_the_middle(table: Array, out_of_range: Array, points: Array) -> None
             table[row][capped] = WILD * np.square(depth / depth.max())
 
 
-def _programme(payments: Array) -> tuple[Array, Array, float] | None:
+def _programme(payments: Array, methods: list[str]) -> tuple[Array, Array, float] | None:
     """Maximise the sum over terms of the least of `payments` (rows, terms, points).
 
-    Returns the weights, the dual shares and the maximum.
+    Returns the weights, the dual shares and the maximum, from the first method that succeeds.
     """
     rows, terms, size = payments.shape
     table = payments.reshape(-1, size)
-    for method in METHODS:
+    for method in methods:
         answer = linprog(
             c=np.r_[np.zeros(size), -np.ones(terms)],  # the variables are w, and a t for each term
             A_ub=np.c_[-table, np.tile(np.eye(terms), (rows, 1))],
