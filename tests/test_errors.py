@@ -167,7 +167,7 @@ def test_a_fit_finds_the_one_gap_between_light_points_where_it_can_dip_below_the
     assert_the_judge_agrees(27084, design, {"a": 7.46, "p": 9.91, "floor": 0.027})
 
 
-def test_the_cushion_does_not_push_a_fit_out_of_a_shallow_dip_at_the_edge():
+def test_the_barrier_does_not_push_a_fit_out_of_a_shallow_dip_at_the_edge():
     # Many fits all but tie on this design, so every digit counts.
     x = [0, 0.433454, 0.502324, 0.515189, 0.524709, 0.531561, 0.536624]
     w = [0.471755, 0.367619, 4.8165e-3, 1.81775e-3, 7.08158e-4, 2.63888e-4, 9.14787e-5]
@@ -176,6 +176,15 @@ def test_the_cushion_does_not_push_a_fit_out_of_a_shallow_dip_at_the_edge():
     x += [0.794028, 0.804036, 0.810279, 0.820667, 0.83749, 0.861915, 1]
     w += [3e-9, 5.06932e-5, 1.53048e-4, 5.18334e-4, 1.46617e-3, 3.69129e-3, 0.147049]
     assert_the_judge_agrees(33128, td.Design(x, w), edge.problem(33128).thetas[0])
+
+
+@pytest.mark.parametrize("weight", [1e-6, 3e-8])
+def test_a_coefficient_that_sank_to_its_bound_of_zero_can_leave_it(weight):
+    # A parabola with these signs passes through any three points of a convex decay.
+    parabola = td.Model(lambda x, a, b, c: a - b * x + c * x**2, dict.fromkeys("abc", (0, None)))
+    problem = td.Problem(td.Model(edge.DECAY.function), parabola, (0, 1), errors="lognormal")
+    design = td.Design([0, 0.5, 1], [0.5, weight, 0.5])
+    assert problem.criterion(design, edge.problem(2).thetas[0]) < 1e-14
 
 
 def test_a_stall_at_that_edge_names_it_and_has_a_true_value():

@@ -48,7 +48,7 @@ class Chart:
         return np.minimum(np.maximum(self._scale * values, self._ends[0]), self._ends[1])
 
     def places(self, values: Array) -> Array:
-        return self.box.unfold(self._stretch(values))
+        return self.box.unfold(self._stretch(values.clip(*self._ends)))
 
     def cut_short(self, stretched: Array) -> Array:
         """Where a point of the box is at a stand-in for 0 or infinity: 1 at the top, -1 below."""

@@ -5,7 +5,8 @@ import numpy as np
 from .._arrays import Array, batches, rank_in_group
 from .beyond import left_to_gain
 from .descent import ROUNDING, SETTLED, SLACK, Residuals, minimise
-from .edge import at_the_edge, pins, slide
+from .edge import at_the_edge, pins
+from .interior import slide
 from .rival import Rival
 from .sample import Sample
 
@@ -86,20 +87,30 @@ def _slide_along_the_edge(
     Those beyond it lead to the valleys along the edge, which are too thin for a grid. A quick
     search has time for only the best fit of each case.
     """
-    order = np.lexsort((fits["loss"], case))
-    rows = order if thorough else order[rank_in_group(case[order]) == 0]
-    rows = rows[at_the_edge(rival, sample.rows(rows), fits["place"][rows], cells[rows])]
-    if not len(rows):
+
+    def best(rows: Array) -> Array:
+        rows = rows[np.lexsort((fits["loss"][rows], case[rows]))]
+        return rows[rank_in_group(case[rows]) == 0]
+
+    def pressing(rows: Array) -> Array:
+        return rows[at_the_edge(rival, sample.rows(rows), fits["place"][rows], cells[rows])]
+
+    def improve(rows: Array, pinned: Array | bool = False) -> None:
+        if len(rows):
+            part = sample.rows(rows)
+            places = slide(rival, part, fits["place"][rows], pinned, thorough)
+            found = _descend(rival, part, places, cells[rows], case[rows], thorough)
+            _keep_better(fits, weighted, rows, *found)
+
+    every = np.arange(len(case))
+    if not thorough:
+        improve(pressing(best(every)))
         return
-    pinned = np.zeros((len(rows), sample.truths.shape[1]), dtype=bool)
-    if thorough:
-        lowest = rows[rank_in_group(case[rows]) == 0]
+    # Wherever it is, the best fit may have lost a term whose coefficient sank to 0 on the way.
+    improve(np.union1d(best(every), pressing(every)))
+    if len(lowest := best(pressing(every))):
         copies, masks = pins(sample.rows(lowest))
-        rows, pinned = np.r_[rows, lowest[copies]], np.vstack([pinned, masks])
-    sample, cells, case = sample.rows(rows), cells[rows], case[rows]
-    places = slide(rival, sample, fits["place"][rows], cells, case, pinned, thorough)
-    freed, residuals = _descend(rival, sample, places, cells, case, thorough)
-    _keep_better(fits, weighted, rows, freed, residuals)
+        improve(lowest[copies], masks)
 
 
 def _keep_better(fits: Array, weighted: Array, rows: Array, freed: Array, residuals: Array) -> None:
