@@ -11,6 +11,13 @@ RIVALS = {
     "line": Mean(lambda x, a, b: a + b * x, {}, dict.fromkeys("ab", WIDE)),
     "parabola": Mean(lambda x, a, b, c: a + b * x + c * x**2, {}, dict.fromkeys("abc", WIDE)),
 }
+# The same with only the signs that a decay suggests, on half-lines.
+SIGNS = {"a": (0, None), "b": (None, 0), "c": (0, None)}
+RIVALS |= {
+    f"signed {name}": Mean(rival.function, {}, {key: SIGNS[key] for key in rival.bounds})
+    for name, rival in RIVALS.items()
+}
+TURNS = ["parabola", "line", "signed parabola", "line", "parabola", "signed line", "line", "line"]
 # Of the true mean t and the rival's r: half the slope of each loss, and a positive curvature.
 DERIVATIVES = {
     "poisson": lambda t, r: (1 - t / r, t / r**2),
@@ -46,10 +53,13 @@ class EdgeCase(Case):
     def _follow(
         self, columns: np.ndarray, true: np.ndarray, w: np.ndarray, fit: np.ndarray, barriers: list
     ) -> float:
+        lower, upper = np.array(list(self.rival.bounds.values()), dtype=float).T  # None is NaN
+
         def total(fits: np.ndarray, weights: np.ndarray) -> np.ndarray:
             with np.errstate(all="ignore"):
                 sums = LOSSES[self.errors](None, true, fits @ columns.T) @ weights
-            return np.where(np.isfinite(sums) & (np.abs(fits).max(axis=-1) < WIDE[1]), sums, np.inf)
+            outside = ((fits < lower) | (fits > upper)).any(axis=-1)
+            return np.where(np.isfinite(sums) & ~outside, sums, np.inf)
 
         for weights in (w + barrier for barrier in barriers):
             for _ in range(STEPS):
@@ -67,9 +77,9 @@ class EdgeCase(Case):
 
 
 def problem(seed: int) -> Case:
-    """A quarter of the rivals are parabolas."""
+    """Three rivals in eight are parabolas, and two in eight are on half-lines."""
     rng = np.random.default_rng(seed)
-    errors, name = str(rng.choice(list(DERIVATIVES))), "parabola" if seed % 4 == 0 else "line"
+    errors, name = str(rng.choice(list(DERIVATIVES))), TURNS[seed % len(TURNS)]
     height = rng.uniform(0.5, 0.85) if errors == "binomial" else rng.uniform(2, 10)
     theta = {"a": height, "p": rng.uniform(5, 25), "floor": height * 10 ** rng.uniform(-3.3, -1)}
     names, nothing = ("decay", name), np.empty(0)
