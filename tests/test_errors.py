@@ -187,6 +187,26 @@ def test_a_coefficient_that_sank_to_its_bound_of_zero_can_leave_it(weight):
     assert problem.criterion(design, edge.problem(2).thetas[0]) < 1e-14
 
 
+def test_the_climb_is_not_misled_by_a_fit_whose_terms_have_sunk_to_zero():
+    case = edge.problem(36042)
+    rival = td.Model(case.rival.function, case.rival.bounds)
+    problem = td.Problem(td.Model(case.truth.function), rival, (0, 1), errors=case.errors)
+    assert problem.local(case.thetas[0], tol=0.01).converged
+
+
+def test_a_rival_that_cannot_be_traced_is_never_asked_for_zero_or_a_huge_value():
+    asked = []
+
+    def saturating(x, top, half):
+        asked.append(float(half))
+        return top * float(x) / (half + float(x))
+
+    rival = td.Model(saturating, {"top": (0, None), "half": (0, None)})
+    problem = td.Problem(td.Model(lambda x: x**0.5), rival, (0.1, 1), errors="poisson")
+    assert problem.criterion(td.Design([0.1, 0.4, 1]), {}) > 0
+    assert 1e-10 < min(asked) < max(asked) < 1e10
+
+
 def test_a_stall_at_that_edge_names_it_and_has_a_true_value():
     def dying_out(x):
         return np.maximum(1 - 4 * x, 0)

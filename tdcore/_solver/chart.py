@@ -48,7 +48,11 @@ class Chart:
         return np.minimum(np.maximum(self._scale * values, self._ends[0]), self._ends[1])
 
     def places(self, values: Array) -> Array:
-        return self.box.unfold(self._stretch(values.clip(*self._ends)))
+        return self.box.unfold(self._stretch(self.clip(values)))
+
+    def clip(self, values: Array) -> Array:
+        """Within the bounds, and within the stand-ins for 0 and infinity."""
+        return values.clip(*self._ends)
 
     def cut_short(self, stretched: Array) -> Array:
         """Where a point of the box is at a stand-in for 0 or infinity: 1 at the top, -1 below."""

@@ -55,16 +55,16 @@ def explain(solution: Solution) -> str:
                     f"{role} is computed with noise of about {error:.0e}. Compute it more "
                     "precisely, say with an integrator's tighter tolerances, or raise tol."
                 )
-    if runaways := [text for part in parts for text in _runaways(part)]:
-        return (
-            f"the best fit is a limit in which {' and '.join(dict.fromkeys(runaways))}, and the "
-            "bounds stopped closing. Keep the rival's bounds away from that limit, or raise tol."
-        )
     if at_edge:
         return (
             "the rival's best fits press on the edge of the means that the errors allow. Write it "
             "so that it cannot leave them, as exp(a + b x) cannot be negative, or give a short "
             "list of settings."
+        )
+    if runaways := [text for part in parts for text in _runaways(part)]:
+        return (
+            f"the best fit is a limit in which {' and '.join(dict.fromkeys(runaways))}, and the "
+            "bounds stopped closing. Keep the rival's bounds away from that limit, or raise tol."
         )
     return "the bounds stopped closing. Raise tol, or give a list of settings."
 

@@ -9,6 +9,8 @@ from .sample import Sample
 
 # A fit is at the edge if a step of this many cells takes it over.
 NEAR = 0.03
+# A parameter has sunk if a factor of e in it moves no mean by this share of the largest true one.
+UNFELT = 1e-6
 # An edge is looked for up to this multiple of the largest true mean away, and to rounding error.
 REACH, BISECTIONS = 1e3, 64
 # Moves of a parameter to try. One is noticeable if it changes a mean by this share of the largest
@@ -23,7 +25,8 @@ SIDES = np.array([[-1], [1]])
 def means_at(rival: Rival, sample: Sample, values: Array) -> Array:
     """The rival's means (rows, nodes, points) for its parameters' `values` at some nodes."""
     points, weights, truths = sample.for_nodes()
-    return np.where(weights > 0, rival.curve(points, np.moveaxis(values, -1, 0)), truths)
+    parameters = np.moveaxis(rival.chart.clip(values), -1, 0)
+    return np.where(weights > 0, rival.curve(points, parameters), truths)
 
 
 def at_the_edge(rival: Rival, sample: Sample, places: Array, cells: Array) -> Array:
@@ -35,12 +38,20 @@ def at_the_edge(rival: Rival, sample: Sample, places: Array, cells: Array) -> Ar
     return np.asarray(beyond.any(axis=(1, 2)))
 
 
+def sunk(rival: Rival, sample: Sample, places: Array) -> Array:
+    """For each row, whether a parameter is so far out in its logarithm that no descent feels it."""
+    nodes = places[:, None] + np.vstack([np.zeros(places.shape[1]), np.eye(places.shape[1])])
+    means = means_at(rival, sample, rival.chart.values(nodes))
+    weakest = np.abs(means[:, 1:] - means[:, :1]).max(axis=2).min(axis=1)
+    return weakest < UNFELT * np.abs(sample.truths).max(axis=1)
+
+
 def parameter_units(rival: Rival, sample: Sample, values: Array) -> Array:
     """For `values` (rows, 1, parameters), how far each must go to move the means noticeably."""
     here, units = means_at(rival, sample, values), np.empty(values.shape)
     size = np.abs(sample.truths).max(axis=1, keepdims=True)
     for i, axis in enumerate(np.eye(values.shape[2])):
-        nodes = (values + (SIDES * MOVES).reshape(-1, 1) * axis).clip(*rival.chart.bounds)
+        nodes = values + (SIDES * MOVES).reshape(-1, 1) * axis
         change = np.abs(means_at(rival, sample, nodes) - here).max(axis=2)
         change = np.fmin(change, np.inf).reshape(len(values), 2, -1).max(axis=1)
         noticed = change > NOTICEABLE * np.minimum(change.max(axis=1, keepdims=True), size)

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Array, batches, rank_in_group
 from .beyond import left_to_gain
 from .descent import ROUNDING, SETTLED, SLACK, Residuals, minimise
-from .edge import at_the_edge, pins
+from .edge import at_the_edge, pins, sunk
 from .interior import slide
 from .rival import Rival
 from .sample import Sample
@@ -84,8 +84,9 @@ def _slide_along_the_edge(
 ) -> None:
     """Improve, in place, the fits at the edge of the means that the errors allow, or beyond it.
 
-    Those beyond it lead to the valleys along the edge, which are too thin for a grid. A quick
-    search has time for only the best fit of each case.
+    Those beyond it lead to the valleys along the edge, which are too thin for a grid. So does a
+    fit that has lost a term, because its coefficient sank to 0 on the way. A quick search has time
+    for only the best fit of each case; an audit slides that one wherever it is.
     """
 
     def best(rows: Array) -> Array:
@@ -94,6 +95,9 @@ def _slide_along_the_edge(
 
     def pressing(rows: Array) -> Array:
         return rows[at_the_edge(rival, sample.rows(rows), fits["place"][rows], cells[rows])]
+
+    def stranded(rows: Array) -> Array:
+        return rows[sunk(rival, sample.rows(rows), fits["place"][rows])]
 
     def improve(rows: Array, pinned: Array | bool = False) -> None:
         if len(rows):
@@ -104,10 +108,9 @@ def _slide_along_the_edge(
 
     every = np.arange(len(case))
     if not thorough:
-        improve(pressing(best(every)))
+        improve(np.union1d(pressing(best(every)), stranded(best(every))))
         return
-    # Wherever it is, the best fit may have lost a term whose coefficient sank to 0 on the way.
-    improve(np.union1d(best(every), pressing(every)))
+    improve(np.union1d(pressing(every), best(every)))
     if len(lowest := best(pressing(every))):
         copies, masks = pins(sample.rows(lowest))
         improve(lowest[copies], masks)
