@@ -10,11 +10,11 @@ from .rounds import cutting_plane_round, newton_round, opening, resumed
 
 TOL = 1e-6
 MAX_ITER = 300
-# Newton's step gives way to the linear programme after this many poor rounds in a row.
+# Newton's step gives way to the linear programme after so many poor rounds with no good one.
 MAX_MISSES = 2
 # Newton goes on to this share of tol while that comes cheaply, because a design's error can be
 # the square root of its criterion's. A nonlinear fit is not precise enough to go far.
-POLISH, LINEAR_POLISH = 0.8, 1e-4
+AIM, LINEAR_AIM = 0.8, 1e-4
 
 
 def climb(
@@ -41,7 +41,8 @@ def climb(
             misses = 0
         progress.gap(ledger.gap)
 
-        met = ledger.gap <= polishing_target(tol, game) or (misses and ledger.within(tol))
+        # Within tol, one poor round is reason enough not to go on to the target.
+        met = ledger.gap <= target_gap(tol, game) or (misses and ledger.within(tol))
         if met or ledger.stalled or not rounds_left:
             solution, upset = ledger.audit(tol, check)
             if solution.gap <= tol or not upset:
@@ -49,5 +50,5 @@ def climb(
     return replace(solution, limit="" if rounds_left else "rounds")
 
 
-def polishing_target(tol: float, game: Game) -> float:
-    return tol * (LINEAR_POLISH if game.is_linear else POLISH)
+def target_gap(tol: float, game: Game) -> float:
+    return tol * (LINEAR_AIM if game.is_linear else AIM)

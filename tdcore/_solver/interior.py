@@ -21,7 +21,7 @@ from .sample import Sample
 
 # The barrier's strengths, as shares of a typical loss, and the most steps at each of them.
 STRENGTHS, STEPS, THOROUGH_STEPS = np.geomspace(1e-2, 1e-11, 7), 10, 40
-# A strong barrier smooths small dips away, so an audit's fits start at this many different ones.
+# A strong barrier smooths small dips away, so an audit's rows take turns at this many first ones.
 FIRST_STRENGTHS = 4
 # The barrier fades when a step promises less than this multiple of its strength.
 CENTRED = 3
@@ -31,6 +31,8 @@ ROOM_LEFT, LEAST_ROOM = 0.05, 0.01
 LENGTHS = np.r_[0, 0.4 ** np.arange(8)]
 # In the parameters' units: the stencil's arms; and the least, first and greatest limit on a step.
 ARM, LEAST_RADIUS, FIRST_RADIUS, WIDEST_RADIUS = 1e-4, 1e-6, 4.0, 1e3
+# That limit grows by this factor after a full step, and otherwise shrinks, at most to this share.
+GROWTH, MOST_SHRINK = 4, 0.01
 # The loss is differenced over this share of a mean's room, or of its size if that is less.
 MEAN_ARM = 0.01
 # In typical losses for the largest true mean: a pin's pull, and the price of an offset.
@@ -95,6 +97,7 @@ class _Slides:
         self.pull = inward * pinned * PULL / self.size
 
     def newton_step(self, strength: Array) -> _Step:
+        # The levels' first and second derivatives in the parameters, measured in their units.
         size = self.values.shape[2]
         to_bound = (SIDES * (self.rival.chart.bounds - self.values)).min(axis=1, keepdims=True)
         arms = np.minimum(ARM * self.units, to_bound / 2)
@@ -103,6 +106,7 @@ class _Slides:
         arms = (arms / self.units).mT
         first, second = first / arms, second / (arms * arms.mT)[..., None]
 
+        # The slope and the curvature of loss plus barrier, in each level.
         levels = around[:, :1] + self.offset
         room = self._room(levels)
         slope, curvature = self._derivatives(levels, room, strength)
@@ -110,12 +114,16 @@ class _Slides:
         slope = slope + (SIDES * strength / room).sum(axis=1, keepdims=True)
         curvature = curvature + (self.duals / room).sum(axis=1, keepdims=True)
 
+        # The chain rule gives the Lagrangian's Hessian. Its eigenvalues, the stiffness, are made
+        # positive, and large enough to keep the step within the radius.
         hessian = (first * curvature) @ first.mT + np.vecdot(second, multipliers[:, None])
         stiffness, axes = principal_axes(hessian)
         responses = (axes @ first).mT
         force = (curvature * self.offset - slope) @ responses
         stiffness = np.maximum(np.abs(stiffness[:, None]), np.abs(force) / self.radius) + TINY
         straight = force / stiffness @ axes
+
+        # Second derivatives make the levels drift off their linear course; the bend undoes that.
         drift = np.einsum("rni,rnj,rijp->rnp", straight, straight, second) / 2
         bend = -(curvature * drift) @ responses / stiffness @ axes
 
@@ -137,15 +145,16 @@ class _Slides:
         left = 1 - SIDES * (levels - step.levels)[:, :, None] / room[:, None]
         barrier = -strength * np.log(left * (left > LEAST_ROOM)).sum(axis=2)
         merit = self._loss(levels, strength) + barrier + PRICE * np.abs(offsets) / self.size
-        choice = np.fmin(merit.sum(axis=2), np.inf).argmin(axis=1)
+        choice = np.fmin(merit.sum(axis=2), np.inf).argmin(axis=1)  # NaN counts as inf
 
         taken = np.arange(len(choice)), choice, None
         length, self.values, self.offset = lengths[taken], nodes[taken], offsets[taken]
         change = length * (strength / room - self.duals * (1 - step.used))
         self.duals = np.fmax(self.duals + change, ROOM_LEFT * self.duals)
-        longer = np.minimum(FIRST_RADIUS * self.radius, WIDEST_RADIUS)
-        shorter = np.maximum(2 * length, LEAST_ROOM) * np.abs(step.straight).max(2, keepdims=True)
-        self.radius = np.where(choice[:, None, None] == 1, longer, shorter)
+        longer = np.minimum(GROWTH * self.radius, WIDEST_RADIUS)
+        shorter = np.maximum(2 * length, MOST_SHRINK) * np.abs(step.straight).max(2, keepdims=True)
+        full = choice[:, None, None] == 1  # the first length is 0, and the next is the longest
+        self.radius = np.where(full, longer, shorter)
         return ~(self.radius > LEAST_RADIUS).ravel()
 
     def keep(self, going: Array) -> None:

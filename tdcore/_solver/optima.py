@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from .._arrays import Array, batches
 from .certificate import audited_noise, turning_points
-from .climb import climb, polishing_target
+from .climb import climb, target_gap
 from .fit import Contest, Search, least_loss
 from .game import Cuts, Game, Mixture, Position
 from .ledger import Solution, attainable, noise_floor
@@ -78,7 +78,7 @@ def _newton(contest: Contest, starts: list[Position], tol: float) -> list[Positi
     """Step each design until its own fits say that it is optimal."""
     positions, left = starts.copy(), np.arange(len(starts))
     batch = _Batch(contest, starts, Search.FOLLOW)
-    target = polishing_target(tol, Game.summed(contest))
+    target = target_gap(tol, Game.summed(contest))
     for steps_left in range(MAX_STEPS, -1, -1):
         going = batch.short_of(target) & (steps_left > 0)
         for row in np.flatnonzero(~going).tolist():

@@ -13,7 +13,7 @@ from .sample import Sample
 # The share by which a stencil's arm changes the loss: far above a model's noise, yet local.
 SIGNAL = 1e-5
 # This multiple of the charge for noise keeps merging terms a thousand times further apart.
-BARRIER = 1e6
+NOISE_PENALTY = 1e6
 
 
 def polish(
@@ -38,7 +38,7 @@ def fits_at(rival: Rival, sample: Sample, nodes: Array) -> tuple[Array, Array]:
     """Each row's fit at its last node, or at its first if that is better; and the residuals."""
     fit, error = rival.project_with_noise(*sample.for_nodes(), nodes)
     noise = fit.noise(error)
-    loss = np.fmin(fit.loss + noise, np.inf)
+    loss = np.fmin(fit.loss + noise, np.inf)  # NaN becomes inf
     best = np.arange(len(loss)), np.where(loss[:, -1] <= loss[:, 0] * (1 + ROUNDING), -1, 0)
     fits = np.zeros(len(loss), rival.record)
     fits["place"], fits["loss"], fits["noise"] = nodes[best], loss[best], noise[best]
@@ -62,13 +62,13 @@ def _free_the_jammed(
     """Improve, in place, the fits that have run into a cliff and could not slide along it.
 
     A bound on a coefficient makes a cliff where two terms merge, and there the noise is high. As
-    in an interior-point method, the descent starts again behind a barrier, which is then lifted.
+    in an interior-point method, the descent starts again with a penalty on noise, later lifted.
     """
     rows = np.flatnonzero(fits["noise"] > SETTLED / SLACK * fits["loss"])
     if not len(rows):
         return
     sample, cells = sample.rows(rows), cells[rows]
-    clear = minimise(_residuals(rival, sample, BARRIER), starts[rows], cells, SIGNAL, True)
+    clear = minimise(_residuals(rival, sample, NOISE_PENALTY), starts[rows], cells, SIGNAL, True)
     freed, residuals = _descend(rival, sample, clear.places[:, 0], cells, None, True)
     _keep_better(fits, weighted, rows, freed, residuals)
 
@@ -124,14 +124,14 @@ def _keep_better(fits: Array, weighted: Array, rows: Array, freed: Array, residu
     fits[rows[better]], weighted[rows[better]] = freed[better], residuals[better]
 
 
-def _residuals(rival: Rival, sample: Sample, barrier: float = 0) -> Residuals:
+def _residuals(rival: Rival, sample: Sample, penalty: float = 0) -> Residuals:
     def residuals(rows: Array, nodes: Array, charged: bool, on_stencil: bool) -> Array:
         points, weights, truths = sample.rows((rows, None))
-        if not (charged or barrier):
+        if not (charged or penalty):
             fit = rival.project(points, weights, truths, nodes, on_stencil)
             return fit.residual * np.sqrt(weights)
         fit, error = rival.project_with_noise(points, weights, truths, nodes, on_stencil)
-        charges = fit.noise(error)[..., None] * ([barrier, 1] if barrier else 1)
+        charges = fit.noise(error)[..., None] * ([penalty, 1] if penalty else 1)
         return np.concatenate([fit.residual * np.sqrt(weights), np.sqrt(charges)], axis=2)
 
     return residuals
