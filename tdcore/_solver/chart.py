@@ -45,14 +45,14 @@ class Chart:
             return places
         stretched = self.box.fold(places)
         values = np.sinh(stretched, out=np.exp(stretched), where=self._crosses_zero)
-        return np.minimum(np.maximum(self._scale * values, self._ends[0]), self._ends[1])
+        return self.clip(self._scale * values)
 
     def places(self, values: Array) -> Array:
         return self.box.unfold(self._stretch(self.clip(values)))
 
     def clip(self, values: Array) -> Array:
         """Within the bounds, and within the stand-ins for 0 and infinity."""
-        return values.clip(*self._ends)
+        return np.minimum(np.maximum(values, self._ends[0]), self._ends[1])
 
     def cut_short(self, stretched: Array) -> Array:
         """Where a point of the box is at a stand-in for 0 or infinity: 1 at the top, -1 below."""

@@ -89,10 +89,6 @@ def _slide_along_the_edge(
     for only the best fit of each case; an audit slides that one wherever it is.
     """
 
-    def best(rows: Array) -> Array:
-        rows = rows[np.lexsort((fits["loss"][rows], case[rows]))]
-        return rows[rank_in_group(case[rows]) == 0]
-
     def pressing(rows: Array) -> Array:
         return rows[at_the_edge(rival, sample.rows(rows), fits["place"][rows], cells[rows])]
 
@@ -106,22 +102,28 @@ def _slide_along_the_edge(
             found = _descend(rival, part, places, cells[rows], case[rows], thorough)
             _keep_better(fits, weighted, rows, *found)
 
-    every = np.arange(len(case))
+    every, best = np.arange(len(case)), _lowest(case, fits["loss"])
     if not thorough:
-        improve(np.union1d(pressing(best(every)), stranded(best(every))))
+        improve(np.union1d(pressing(best), stranded(best)))
         return
-    improve(np.union1d(pressing(every), best(every)))
-    if len(lowest := best(pressing(every))):
+    improve(np.union1d(pressing(every), best))
+    if len(rows := pressing(every)):
+        lowest = rows[_lowest(case[rows], fits["loss"][rows])]
         copies, masks = pins(sample.rows(lowest))
         improve(lowest[copies], masks)
 
 
 def _keep_better(fits: Array, weighted: Array, rows: Array, freed: Array, residuals: Array) -> None:
     """A row may have several `freed` fits, of which the lowest counts."""
-    order = np.lexsort((freed["loss"], rows))
-    lowest = order[rank_in_group(rows[order]) == 0]
+    lowest = _lowest(rows, freed["loss"])
     better = lowest[freed["loss"][lowest] < fits["loss"][rows[lowest]]]
     fits[rows[better]], weighted[rows[better]] = freed[better], residuals[better]
+
+
+def _lowest(group: Array, loss: Array) -> Array:
+    """The index of the least loss in each group."""
+    order = np.lexsort((loss, group))
+    return order[rank_in_group(group[order]) == 0]
 
 
 def _residuals(rival: Rival, sample: Sample, penalty: float = 0) -> Residuals:
