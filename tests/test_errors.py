@@ -192,6 +192,10 @@ def test_the_climb_is_not_misled_by_a_fit_whose_terms_have_sunk_to_zero():
     rival = td.Model(case.rival.function, case.rival.bounds)
     problem = td.Problem(td.Model(case.truth.function), rival, (0, 1), errors=case.errors)
     assert problem.local(case.thetas[0], tol=0.01).converged
+    # A climb that is misled spends these rounds on a design whose criterion is 0.
+    with pytest.warns(td.ConvergenceWarning, match="iteration limit"):
+        early = problem.local(case.thetas[0], max_iter=10)
+    assert early.value > early.upper_bound / 2
 
 
 def test_a_rival_that_cannot_be_traced_is_never_asked_for_zero_or_a_huge_value():
