@@ -13,9 +13,6 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 
 EXTENSIONS = Path(__file__).parents[1] / "book" / "_ext"
 CONFIGURATION = """\
-import jobs
-
-jobs.PRELOADED.clear()
 extensions = ["myst_nb", "execution"]
 nb_execution_mode = "off"
 exclude_patterns = ["_build"]

@@ -91,7 +91,9 @@ BAD_INPUT = {
     "rival is not finite at x = 1 ": lambda: local(
         rival=td.Model(lambda x, c: np.log(x - c), {"c": (0, 5)})
     ),
-    "math domain error": lambda: local(td.Model(lambda x: math.log(x)), LINE, (-1, 1), {}),
+    "not finite at x = -1 .*ValueError": lambda: local(
+        td.Model(lambda x: math.log(x)), LINE, (-1, 1), {}
+    ),
     "'k' is not linear": lambda: local(rival=td.Model(MM.function)),
     "'c' is not linear": lambda: local(rival=td.Model(lambda x, c: np.exp(c * x)), space=(0, 1e-8)),
     "unknown parameter 'K', missing parameter 'k'": lambda: local(theta={"e0": 1, "v": 1, "K": 1}),

@@ -7,9 +7,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import cells
+import kernel
 import nbformat
 from jobs import Jobs
+from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.errors import SphinxError
@@ -32,16 +33,11 @@ def notebooks(root: Path) -> dict[Path, NotebookNode]:
 
 def executed(jobs: Jobs, notebook: NotebookNode, name: str) -> NotebookNode:
     try:
-        results = jobs.result(cells.run, code(notebook))
-    except cells.CellError as error:
+        results = jobs.result(kernel.run, code(notebook))
+    except CellExecutionError as error:
         raise SphinxError(f"{name} fails in this cell:\n\n{error}") from None
-    for count, (cell, outputs) in enumerate(
-        zip(code_cells(notebook), results, strict=True), 1
-    ):
-        for output in outputs:
-            if output["output_type"] == "execute_result":
-                output["execution_count"] = count
-        cell.execution_count, cell.outputs = count, nbformat.from_dict(outputs)
+    for cell, result in zip(code_cells(notebook), results, strict=True):
+        cell.execution_count, cell.outputs = result.execution_count, result.outputs
     return notebook
 
 
@@ -59,7 +55,7 @@ def start_notebooks(app: Sphinx, env: Any, to_read: list[str]) -> None:
     for path, notebook in notebooks(Path(app.srcdir)).items():
         if (name := f"book/{path.stem}") in env.found_docs:
             names.append(name)
-            if jobs_of(app).start(cells.run, code(notebook)):
+            if jobs_of(app).start(kernel.run, code(notebook)):
                 logging.getLogger(__name__).info(f"running {name}")
     to_read[:] = sorted(env.found_docs - set(names)) + names
 
@@ -80,7 +76,7 @@ def refresh(root: Path) -> None:
     jobs, found = Jobs(root, root / "_build" / "results"), notebooks(root)
     try:
         for notebook in found.values():
-            jobs.start(cells.run, code(notebook))
+            jobs.start(kernel.run, code(notebook))
         for path, notebook in found.items():
             nbformat.write(executed(jobs, notebook, path.name), path)
     finally:

@@ -1,6 +1,5 @@
 """Runs the build's computations side by side, and keeps each result until its inputs change."""
 
-import gc
 import hashlib
 import inspect
 import multiprocessing
@@ -21,16 +20,6 @@ BLAS_THREADS = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-# Imported once and inherited by each job's process, since that takes longer than most chapters.
-PRELOADED = [
-    "IPython",
-    "jupyter_book.cli.main",
-    "matplotlib.backends.backend_agg",
-    "matplotlib.pyplot",
-    "myst_nb.ext.glue",
-    "scipy.stats",
-    "sympy",
-]
 
 
 def digest(*parts: object) -> str:
@@ -44,7 +33,7 @@ def sources(root: Path) -> str:
         raise ImportError("tdcore is not installed: pip install -r requirements.txt")
     library = Path(spec.origin).parent
     files = [*sorted(library.rglob("*.py")), root / "requirements.txt"]
-    return digest(*((path, path.read_bytes()) for path in files))
+    return digest(*((path.name, path.read_bytes()) for path in files))
 
 
 def installed() -> list[str]:
@@ -55,13 +44,12 @@ def installed() -> list[str]:
 
 def in_empty_folder(function: Callable[..., Any], *arguments: Any) -> Any:
     """So that a result cannot depend on a file that its key does not cover."""
-    gc.freeze()  # or each collection walks through all the preloaded modules
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         return function(*arguments)
 
 
 class Jobs:
-    """Each call gets a process of its own, unless its result is stored already.
+    """Each call runs in a worker process, unless its result is stored already.
 
     A result's key covers the arguments, the function's module, tdcore, the pins and the installed
     versions. No date or file name is trusted, and a failure is never stored.
@@ -74,10 +62,9 @@ class Jobs:
         self._wanted: set[Path] = set()
         # BLAS reads these as it loads, in the new processes.
         os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
-        can_fork = "forkserver" in multiprocessing.get_all_start_methods()
-        context = multiprocessing.get_context("forkserver" if can_fork else "spawn")
-        context.set_forkserver_preload(PRELOADED)
-        self._pool = ProcessPoolExecutor(mp_context=context, max_tasks_per_child=1)
+        self._pool = ProcessPoolExecutor(
+            mp_context=multiprocessing.get_context("spawn")
+        )
 
     def start(self, function: Callable[..., Any], *arguments: Any) -> bool:
         """Begin a call in the background. False if there is no need."""
