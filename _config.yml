@@ -29,6 +29,7 @@ sphinx:
     explorers: book/_ext
     numbering: book/_ext
     publishing: book/_ext
+    search_targets: book/_ext
   config:
     # Listed in full to leave out sphinx-thebe, which is unused and raises an error on every page.
     extensions:
@@ -50,6 +51,7 @@ sphinx:
       - explorers
       - numbering
       - publishing
+      - search_targets
     bibtex_reference_style: author_year
     html_static_path: [book/_static]
     html_css_files: [book.css]
