@@ -46,10 +46,9 @@
     const article = parse(html).querySelector("article");
     article.querySelectorAll(NOT_PROSE).forEach((node) => node.remove());
 
-    // The stem of "theory" is "theori".
-    const stems = [...terms].map((term) => term.replace(/i$/, ""));
-    const positions = (text) =>
-      stems.map((stem) => text.toLowerCase().indexOf(stem)).filter((position) => position >= 0);
+    // The stem of "theory" is "theori". A term holds only letters, digits and underscores.
+    const stems = [...terms].map((term) => new RegExp(`\\b${term.replace(/i$/, "")}`, "i"));
+    const positions = (text) => stems.map((stem) => text.search(stem)).filter((at) => at >= 0);
     const texts = paragraphsAt(article, anchor).map(prose);
     const [best = ""] = texts.sort((a, b) => positions(b).length - positions(a).length);
 

@@ -56,10 +56,20 @@
     return [page, /[\\^]/.test(title) ? pageTitle(page) : title, ...rest];
   }
 
+  // Sphinx scores a page by its best word alone, and an exercise's heading as high as the title.
+  function favourTitles(terms) {
+    const stemmer = new Stemmer();
+    return ([, title, , , score]) => {
+      const stems = splitQuery(title.toLowerCase()).map((word) => stemmer.stemWord(word));
+      return score + [...terms].filter((term) => stems.includes(term)).length;
+    };
+  }
+
   Search.query = (query) => {
     const { items, words } = readQuery(query);
     const parsed = Search._parseQuery(words);
     const [, terms, , highlights] = parsed;
+    Scorer.score = favourTitles(terms);
     // Sphinx shows its results from the last to the first.
     const results = [
       ...Search._performSearch(...parsed).map(withoutTeX),
