@@ -23,6 +23,11 @@ def rounded(values: ArrayLike) -> list[float]:
     return [float(f"{value:.4g}") for value in np.ravel(values)]
 
 
+def rounded_down(guarantee: float) -> str:
+    """To three decimals. The allowance keeps an exact 0.64 from becoming 0.639."""
+    return f"{np.floor(guarantee * 1000 + 1e-9) / 1000:.3f}"
+
+
 def line_panel(
     x: ArrayLike, lines: dict[str, Any], labels: list[str], y_range: ArrayLike
 ) -> Json:
@@ -108,6 +113,8 @@ def quadratic_range() -> Json:
     def frame(d: float) -> Json:
         design = td.polynomial.maximin_design(2, d)
         h, half = design.weights[1], d * np.linspace(0, 1, 61) ** 2
+        dip = 1 - np.sqrt(1 - 2 * h)  # A grid that missed it would overstate the worst.
+        half = np.union1d(half, min(dip, d))
         b = np.r_[-half[:0:-1], half]
         efficiency = (
             (h + b**2)
@@ -130,7 +137,7 @@ def quadratic_range() -> Json:
                 design_panel(design, (-1, 1), 0.6),
             ],
             "caption": f"Case {case + 1}: {worst}. The weight at 0 is {h:.3f}, and the "
-            f"efficiency is at least {efficiency.min():.3f}.",
+            f"efficiency is at least {rounded_down(efficiency.min())}.",
         }
 
     ranges = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 2, 3, 3.9, 4.5, 6, 10, 20]
