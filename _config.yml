@@ -55,7 +55,15 @@ sphinx:
     bibtex_reference_style: author_year
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    html_js_files: [solutions.js]
+    templates_path: [book/_templates]
+    html_js_files:
+      - folds.js
+      # Deferred: after the page is parsed, and before the theme and MathJax start.
+      - [drawers.js, {defer: defer}]
+      - [figures.js, {defer: defer}]
+      - [wide.js, {defer: defer, priority: 400}]
+    # Otherwise every formula is a tab stop.
+    mathjax3_config: {options: {menuOptions: {settings: {inTabOrder: false}}}}
     html_context: {default_mode: auto}
     nb_merge_streams: true
     nb_code_prompt_show: Show the code

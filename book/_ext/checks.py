@@ -1,16 +1,20 @@
 """Sphinx extension: a code cell tagged ``check-name`` becomes the link target ``check-name``.
 
 "The paper, checked" links to these targets. The build fails on a link whose cell has gone, and
-on a tagged cell that no longer asserts anything.
+on a tagged cell that no longer asserts anything. Each cell also gets the claims that link to
+it, which ``book.css`` shows to a reader who arrives by such a link.
 """
 
 import ast
+from collections.abc import Iterator
 
 from docutils import nodes
+from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
 TAG_CLASS = "tag_check-"
+VERDICTS = "book/paper-checked"
 
 
 def asserts_something(code: str) -> bool:
@@ -36,5 +40,34 @@ def register_checks(app: Sphinx, doctree: nodes.document) -> None:
             labels[label] = (app.env.docname, label)
 
 
+def claims(verdicts: nodes.document) -> Iterator[tuple[str, nodes.paragraph]]:
+    """Each check that a row links to, with the row's first two columns as a paragraph."""
+    for row in verdicts.findall(nodes.row):
+        for label in {link["reftarget"] for link in row.findall(pending_xref)}:
+            if label.startswith("check-"):
+                where, claim = (
+                    entry.children[0].deepcopy() for entry in row.children[:2]
+                )
+                place = nodes.strong("", "", *where.children, nodes.Text(": "))
+                yield label, nodes.paragraph("", "", place, *claim.children)
+
+
+def name_claims(app: Sphinx, doctree: nodes.document, page: str) -> None:
+    cells = {
+        name: cell for cell in doctree.findall(nodes.container) for name in cell["ids"]
+    }
+    boxes: dict[str, nodes.container] = {}
+    for label, claim in claims(app.env.get_doctree(VERDICTS)):
+        if label in cells:
+            if label not in boxes:
+                title = nodes.paragraph(text="This is the check of:")
+                boxes[label] = nodes.container(
+                    "", title, classes=["claims", "no-search"]
+                )
+                cells[label].insert(0, boxes[label])
+            boxes[label].append(claim)
+
+
 def setup(app: Sphinx) -> None:
     app.connect("doctree-read", register_checks)
+    app.connect("doctree-resolved", name_claims)

@@ -34,7 +34,7 @@ def browser():
 @pytest.fixture
 def page(browser, site):
     """A phone-sized page. An error, or a request that leaves the site, fails the test."""
-    page, faults = browser.new_page(viewport={"width": 390, "height": 800}), []
+    page, faults = browser.new_page(viewport={"width": 390, "height": 800}, has_touch=True), []
 
     def stay_on_site(route):
         if route.request.url.startswith(site):

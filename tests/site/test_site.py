@@ -1,17 +1,13 @@
 import gzip
 import os
 import re
-from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
 from playwright.sync_api import expect
+from reading import CHAPTERS, EXPLORERS, PAGES, ROOT, visit
 
-ROOT = Path(__file__).parents[2]
 HTML = ROOT / "_build" / "html"
-PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
-CHAPTERS = [name for name in PAGES if re.match(r"book/\d", name)]
-EXPLORERS = ["book/02-emax", "book/07-polynomial-bayes", "book/09-quadratic-maximin"]
 
 PROSE = """() => {
   const article = document.querySelector("article").cloneNode(true);
@@ -24,11 +20,6 @@ EQUATIONS = """() => [...document.querySelectorAll("article div.math")].map((box
   const formula = box.querySelector("mjx-math").getBoundingClientRect();
   return {indent: formula.left - frame.left, wide: formula.width > frame.width};
 })"""
-
-
-def visit(page, site, name):
-    page.goto(f"{site}{name}.html", wait_until="networkidle")
-    page.evaluate("window.MathJax?.startup?.promise")
 
 
 @pytest.mark.parametrize("name", PAGES)

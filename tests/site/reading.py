@@ -1,0 +1,30 @@
+"""The book's pages, and how a test opens one."""
+
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
+CHAPTERS = [name for name in PAGES if re.match(r"book/\d", name)]
+EXPLORERS = ["book/02-emax", "book/07-polynomial-bayes", "book/09-quadratic-maximin"]
+
+SETTLE = """async () => {
+  await window.MathJax?.startup?.promise;
+  await document.fonts.ready;
+  for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
+}"""
+
+
+def settle(page):
+    """Wait for formulas, fonts, and the scripts that answer a change of layout."""
+    page.evaluate(SETTLE)
+
+
+def visit(page, site, name):
+    page.goto(f"{site}{name}.html")
+    settle(page)
+
+
+def resize(page, width, height):
+    page.set_viewport_size({"width": width, "height": height})
+    settle(page)
