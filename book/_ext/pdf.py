@@ -5,6 +5,7 @@ import re
 import sys
 from pathlib import Path
 
+from bookmarks import with_titles
 from chromium import find_chromium
 from playwright.sync_api import Page, sync_playwright
 from pypdf import PdfReader
@@ -43,10 +44,11 @@ def printed(document: Path) -> bytes:
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=find_chromium()).new_page()
         lay_out(page, document)
-        # Only a first printing can tell on which page each chapter begins.
+        # Only a first printing can tell on which page each link's target is.
         draft = page.pdf(prefer_css_page_size=True)
-        page.evaluate("numberContents", page_numbers(draft))
-        return page.pdf(prefer_css_page_size=True, outline=True, tagged=True)
+        page.evaluate("numberPages", page_numbers(draft))
+        pdf = page.pdf(prefer_css_page_size=True, outline=True, tagged=True)
+        return with_titles(pdf, page.evaluate("headings()"))
 
 
 def write_pdf(build: Path) -> None:

@@ -24,8 +24,12 @@ function faults() {
   ];
 }
 
-function numberContents(pages) {
-  for (const link of document.querySelectorAll("nav a")) {
+function headings() {
+  return [...document.querySelectorAll("h1, h2, h3, h4, h5, h6")].map((heading) => heading.innerHTML);
+}
+
+function numberPages(pages) {
+  for (const link of document.querySelectorAll("a:has(.page)")) {
     link.querySelector(".page").textContent = pages[link.hash.slice(1)];
   }
 }

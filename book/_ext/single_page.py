@@ -8,13 +8,20 @@ from urllib.parse import urlsplit
 
 from bs4 import BeautifulSoup, Tag
 
-PRINTED = re.compile(r"(\d\d-[\w-]+|paper-checked|notation|bibliography)\.html")
+PRINTED = re.compile(r"(\d+[a-z]*-[\w-]+|paper-checked|notation|bibliography)\.html")
 FRONT = "index.html"
-SCREEN_ONLY = "details.hide, .headerlink, .toctree-wrapper, #how-to-run-it"
+SCREEN_ONLY = ".headerlink, .toctree-wrapper, #how-to-run-it"
+# The number is filled in once the document has been laid out.
+PAGE_NUMBER = ' <span class="on-page">(p.&nbsp;<span class="page">000</span>)</span>'
+FOLDED = '<p class="folded">The code for this is in the online book.</p>'
 
 
 def read(path: Path) -> BeautifulSoup:
     return BeautifulSoup(path.read_text("utf-8"), "html.parser")
+
+
+def fragment(html: str) -> BeautifulSoup:
+    return BeautifulSoup(html, "html.parser")
 
 
 def anchor(page: str, name: str = "") -> str:
@@ -49,20 +56,37 @@ def contents(found: dict[str, dict[str, str]]) -> str:
 
 
 def relink(link: Tag, page: str, pages: list[str]) -> None:
-    """Point inside the document. A link to a page that is not printed becomes plain text."""
+    """Point inside the document. A link to what is not printed says where that is."""
     target = urlsplit(str(link["href"]))
     if target.scheme:
         return
     if (other := target.path or page) in pages:
         link["href"] = f"#{anchor(other, target.fragment)}"
+        # A check has no number by which to find it on paper.
+        if target.fragment.startswith("check-"):
+            link.append(fragment(PAGE_NUMBER))
     else:
+        link.append(" (in the online book)")
         link.unwrap()
+
+
+def leave_out_folded_code(body: Tag) -> None:
+    """The text may speak of a folded cell, so a note stays in its place. A figure needs none."""
+    for fold in body.select("details.hide"):
+        if fold.parent and fold.parent.select("img"):
+            fold.decompose()
+        else:
+            fold.replace_with(fragment(FOLDED))
 
 
 def article(folder: Path, page: str, pages: list[str]) -> str:
     (body,) = read(folder / page).select("article.bd-article")
     for tag in body.select(SCREEN_ONLY):
         tag.decompose()
+    leave_out_folded_code(body)
+    # Hints and the like: paper cannot unfold them.
+    for fold in body.select("details"):
+        fold["open"] = ""
     # explorer.js finds its frames by their id.
     for tag in body.select("[id]:not(script)"):
         tag["id"] = anchor(page, str(tag["id"]))
