@@ -35,7 +35,7 @@ lab: $(INSTALLED)
 refresh: $(INSTALLED)
 	$(BIN)/python book/_ext/execution.py
 
-handouts: $(INSTALLED)
+handouts: book
 	$(BIN)/python book/_ext/handouts.py _build/handouts
 
 # The seed goes by the environment, so that the shell does not interpret it.

@@ -4,12 +4,15 @@ import re
 from collections import Counter
 from pathlib import Path
 
-import handouts
 import matplotlib.pyplot as plt
 import nbformat
 import pytest
 from checks import asserts_something
+from edition import KERNEL
+from links import Links
 from nbconvert.preprocessors import ClearOutputPreprocessor
+from nbformat.v4 import new_markdown_cell, new_notebook
+from plain import plain_notebook
 
 ROOT = Path(__file__).parents[1]
 CHAPTERS = sorted((ROOT / "book").glob("[0-9]*.ipynb"))
@@ -25,13 +28,18 @@ def unfolded(cells):
     return [cell for cell in shown if "hide-input" not in cell.metadata.get("tags", [])]
 
 
+def kinds_of_exercise(notebook):
+    text = "\n".join(cell.source for cell in notebook.cells)
+    return re.findall(r"\{exercise\} ([\w ]+):", text)
+
+
 @each_chapter
 def test_three_kinds_of_exercise_with_solutions_that_assert(path):
-    cells = nbformat.read(path, 4).cells
-    kinds = re.findall(r"\{exercise\} ([\w ]+):", "".join(cell.source for cell in cells))
-    assert kinds == ["On paper", "Compute", "Explore"]
+    chapter = nbformat.read(path, 4)
+    cells, kinds = chapter.cells, kinds_of_exercise(chapter)
+    assert set(kinds) == {"On paper", "Compute", "Explore"}
     ends = [i for i, cell in enumerate(cells) if "{solution-end}" in cell.source]
-    assert len(ends) == 3 and all(asserts_something(cells[i - 1].source) for i in ends)
+    assert len(ends) == len(kinds) and all(asserts_something(cells[i - 1].source) for i in ends)
 
 
 def faults_of_outputs(notebook):
@@ -62,17 +70,45 @@ def test_figures_are_folded_and_described(path):
 
 
 @each_chapter
-def test_handout_is_plain_and_runs_the_chapters_code_up_to_the_solutions(path):
-    chapter, handout = nbformat.read(path, 4), handouts.handout(path)
-    nbformat.validate(handout)
-    text = "\n".join(cell.source for cell in handout.cells if cell.cell_type == "markdown")
-    assert not re.findall(r"```\{|\{cite|^:\w+:|\)=$|\]\(#|\.md\)|<div", text, re.MULTILINE)
-    assert len(re.findall(rf"### Exercise {int(path.name[:2])}\.\d", text)) == 3
+def test_handout_runs_the_chapters_code_and_has_the_right_cell_for_each_answer(path):
+    chapter = nbformat.read(path, 4)
+    handout = plain_notebook(chapter, path.stem, solutions=False)
     assert not any(cell.get("outputs") for cell in handout.cells)
+    answers = [cell.cell_type for cell in handout.cells if "Your answer" in cell.source]
+    kinds = kinds_of_exercise(chapter)
+    assert answers == ["markdown" if kind == "On paper" else "code" for kind in kinds]
 
     first = next(i for i, cell in enumerate(chapter.cells) if "{exercise}" in cell.source)
     del chapter.cells[first:]
-    assert code(handout) == code(chapter) + ["# Your answer"] * 3
+    assert code(handout) == code(chapter) + ["# Your answer"] * answers.count("code")
+
+
+def notebook_of(*texts):
+    return new_notebook(cells=list(map(new_markdown_cell, texts)), metadata={"kernelspec": KERNEL})
+
+
+@pytest.mark.parametrize(
+    "hint",
+    [
+        "```{hint}\nTry $b = 0$.\n```",
+        ":::{admonition} Hint\n:class: dropdown\n\nTry $b = 0$.\n:::",
+    ],
+)
+def test_an_inserted_chapter_keeps_its_hints_and_numbers_all_its_exercises(hint):
+    exercise = f"````{{exercise}} On paper: a sum\n:label: ex-sum\n\nAdd.\n\n{hint}\n````"
+    solution = ["```{solution-start} ex-sum\n```\n\nSecret.", "```{solution-end}\n```"]
+    chapter = notebook_of(*[exercise, *solution] * 4)
+    handout = plain_notebook(chapter, "11a-more", solutions=False)
+    text = "\n".join(cell.source for cell in handout.cells)
+    assert re.findall(r"### Exercise (\S+)\.", text) == ["11a.1", "11a.2", "11a.3", "11a.4"]
+    assert text.count("<summary>Hint</summary>\n\nTry $b = 0$.") == text.count("Your answer") == 4
+    assert not re.findall(r"Secret|```|:::", text)
+
+
+def test_a_link_with_no_target_stops_the_downloads():
+    page = notebook_of("# Title\n\n`[code](#only)`, but [this](#gone)")
+    with pytest.raises(LookupError, match="#gone"):
+        Links({"page": page}).connect("page", page)
 
 
 @each_chapter

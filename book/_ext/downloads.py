@@ -8,9 +8,9 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import nbformat
+from edition import Edition
 from execution import executed, jobs_of, notebooks
 from nbformat.v4 import new_code_cell
-from plain import plain_notebook
 from publishing import Repository, repository
 from sphinx.application import Sphinx
 
@@ -53,6 +53,9 @@ The chapters of "Designs that tell models apart". With Python 3.11 to 3.14, in t
     python -m jupyterlab
 
 That installs tdcore from the wheel here. The package of that name on PyPI is an unrelated project.
+
+Start at index.ipynb. The verdicts, the notation, the bibliography and the manual are notebooks too.
+Keep the files together and under these names, since they link to each other.
 """
 
 
@@ -62,10 +65,11 @@ def installer(origin: Repository | None) -> str:
     return FROM_REPOSITORY.format(source=f"git+{origin.url}@{origin.commit}")
 
 
-def standalone(path: Path, notebook: nbformat.NotebookNode) -> str:
-    download = plain_notebook(notebook, path.stem, solutions=True)
-    download.cells.insert(0, new_code_cell(installer(repository()), id="install"))
-    return nbformat.writes(download)
+def runnable(notebook: nbformat.NotebookNode) -> str:
+    """The text of its file, with the installer first if it has any code."""
+    if any(cell.cell_type == "code" for cell in notebook.cells):
+        notebook.cells.insert(0, new_code_cell(installer(repository()), id="install"))
+    return nbformat.writes(notebook)
 
 
 def package(root: Path) -> dict[str, bytes]:
@@ -106,16 +110,22 @@ def write_downloads(app: Sphinx, error: Exception | None) -> None:
     root, site, jobs = Path(app.srcdir), Path(app.outdir), jobs_of(app)
     (site / "book.pdf").unlink(missing_ok=True)  # printed from an earlier build
     wheel_name, contents = jobs.result(wheel, package(root))
+    chapters = {
+        path.stem: executed(jobs, notebook, path.name)
+        for path, notebook in notebooks(root).items()
+        if f"book/{path.stem}" in app.env.found_docs
+    }
+    edition = Edition(chapters, root / "book", site / "book", solutions=True)
     with zipfile.ZipFile(site / "notebooks.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("README.txt", READ_ME)
         archive.writestr("requirements.txt", requirements(root, wheel_name))
         archive.writestr(wheel_name, contents)
-        for path, notebook in sorted(notebooks(root).items()):
-            if f"book/{path.stem}" in app.env.found_docs:
-                text = standalone(path, executed(jobs, notebook, path.name))
-                archive.writestr(path.name, text)
-                # The theme's download button points here.
-                (site / "_sources" / "book" / path.name).write_text(text, "utf-8")
+        for name in edition.names:
+            archive.writestr(f"{name}.ipynb", runnable(edition.linked(name)))
+    for name in chapters:
+        # The theme's download button points here.
+        single = site / "_sources" / "book" / f"{name}.ipynb"
+        single.write_text(runnable(edition.alone(name)), "utf-8")
 
 
 def setup(app: Sphinx) -> None:

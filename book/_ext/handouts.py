@@ -1,22 +1,24 @@
-"""Write the students' notebooks: the chapters without solutions or outputs."""
+"""Write the students' notebooks: the built book without solutions or outputs."""
 
 import sys
 from pathlib import Path
 
 import nbformat
-from plain import plain_notebook
+from edition import Edition
 
 BOOK = Path(__file__).parents[1]
-
-
-def handout(path: Path) -> nbformat.NotebookNode:
-    return plain_notebook(nbformat.read(path, 4), path.stem, solutions=False)
+BUILT = BOOK.parent / "_build" / "html" / "book"
 
 
 def write_all(folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for path in sorted(BOOK.glob("[0-9][0-9]-*.ipynb")):
-        nbformat.write(handout(path), folder / path.name)
+    if not (BUILT / "index.html").exists():
+        raise SystemExit(f"{BUILT} is missing. Build the book first.")
+    chapters = {path.stem: nbformat.read(path, 4) for path in BOOK.glob("*.ipynb")}
+    edition = Edition(chapters, BOOK, BUILT, solutions=False)
+    for name in edition.names:
+        path = folder / f"{name}.ipynb"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        nbformat.write(edition.linked(name), path)
     print(f"Wrote the handouts to {folder}")
 
 

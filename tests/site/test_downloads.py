@@ -1,6 +1,7 @@
 """What a reader downloads runs in a new environment, with no checkout."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -35,7 +36,7 @@ def new_environment(folder):
 
 def test_after_one_pip_command_every_notebook_of_the_zip_runs(tmp_path):
     zipfile.ZipFile(HTML / "notebooks.zip").extractall(tmp_path)
-    assert sorted(path.name for path in tmp_path.glob("*.ipynb")) == NOTEBOOKS
+    assert {path.name for path in tmp_path.glob("*.ipynb")} >= set(NOTEBOOKS)
     run = new_environment(tmp_path)
     run("python", "-m", "pip", "install", "-r", "requirements.txt")
     assert str(tmp_path) in run("python", "-c", "import tdcore; print(tdcore.__file__)").stdout
@@ -45,12 +46,20 @@ def test_after_one_pip_command_every_notebook_of_the_zip_runs(tmp_path):
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_the_download_button_gives_the_same_notebook_as_the_zip(name):
-    single = (HTML / "_sources" / "book" / name).read_bytes()
-    assert single == zipfile.ZipFile(HTML / "notebooks.zip").read(name)
-    notebook = nbformat.reads(single.decode(), 4)
-    nbformat.validate(notebook)
-    assert notebook.cells[0].source == downloads.installer(repository())
+def test_the_download_button_gives_the_zips_notebook_without_links_to_other_files(name):
+    single = nbformat.read(HTML / "_sources" / "book" / name, 4)
+    nbformat.validate(single)
+    assert single.cells[0].source == downloads.installer(repository())
+    zipped = nbformat.reads(zipfile.ZipFile(HTML / "notebooks.zip").read(name).decode(), 4)
+    *cells, elsewhere = single.cells
+    for alone, linked in zip(cells, zipped.cells, strict=True):
+        if alone.cell_type == "code":
+            assert alone == linked
+            continue
+        assert alone.get("attachments") == linked.get("attachments")
+        assert not re.findall(r"\]\((?!https://|attachment:)[\w./#=-]+\)", alone.source)
+        for file in set(re.findall(r"\]\(([\w./-]+\.ipynb)", linked.source)) - {name}:
+            assert file in elsewhere.source
 
 
 def test_the_first_cell_installs_the_commit_that_built_the_site(tmp_path, monkeypatch):
