@@ -13,7 +13,9 @@
   }
 
   function mark(box) {
-    const scrolls = box.scrollWidth > box.clientWidth + 1;
+    // An accent can overhang an inline formula that fits its line.
+    const slack = box.matches("span.math") ? 8 : 1;
+    const scrolls = box.scrollWidth > box.clientWidth + slack;
     box.classList.toggle("scrolls", scrolls);
     if (scrolls) box.tabIndex = 0;
     else box.removeAttribute("tabindex");

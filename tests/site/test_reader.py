@@ -20,7 +20,8 @@ LAYOUT_FAULTS = """() => {
   const report = (fault, selector, isWrong) => faults.push(...shown(selector).filter(isWrong)
     .map((node) => `${fault}: ${(node.alt ?? node.textContent).slice(0, 60)}`));
   const overflows = (node) => node.scrollWidth > node.clientWidth + 1;
-  const hasHint = (node) => getComputedStyle(node, "::after").content.includes("scroll");
+  const hasHint = (node) =>
+    ["::before", "::after"].some((part) => getComputedStyle(node, part).content.includes("scroll"));
 
   if (document.documentElement.scrollWidth > innerWidth) faults.push("the page scrolls sideways");
   report("squashed", "img", (image) =>
@@ -74,7 +75,7 @@ def enlarge_a_figure(page):
     figure.tap()
     expect(enlarged).to_be_visible()
     assert enlarged.bounding_box()["width"] >= 2 * figure.bounding_box()["width"]
-    page.get_by_role("button", name="Close").tap()
+    page.get_by_role("button", name="Close", exact=True).tap()
     expect(enlarged).to_have_count(0)
 
     figure.press("Enter")
