@@ -92,6 +92,8 @@ def block(node: Tag) -> str:
         return f"$$\n{tex(node)}\n$$"
     if "sig" in classes(node):
         return f"#### `{' '.join(node.get_text().split())}`"
+    if "citation" in classes(node):
+        return " ".join(paragraphs(node.children).split())
     if node.name in HEADINGS:
         return f"{'#' * int(node.name[1])} {inline(node).strip()}"
     if node.name == "dt":

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import handouts
@@ -134,18 +135,22 @@ def address(server, runtime):
 
 def follow(page, link, words):
     """Click the first link to `link`, and see that `words` come into view."""
-    page.locator(f"{SHOWN} a[href*='/files/'][href*='{link}']").first.click()
+    links = page.locator(f"{SHOWN} a[href*='/files/'][href*='{link}']")
     arrival = page.locator(f"{SHOWN} .jp-Cell", has_text=words).first
-    expect(arrival).to_be_in_viewport(timeout=PATIENCE)
+    links.first.click()
+    with suppress(AssertionError):
+        return expect(arrival).to_be_in_viewport(timeout=PATIENCE / 8)
+    # A notebook that is still being laid out can move the link from under the pointer.
+    if links.count():
+        links.first.click()
+    return expect(arrival).to_be_in_viewport(timeout=PATIENCE)
 
 
-def test_a_click_leads_to_the_spot(lab):
+def test_a_click_leads_to_the_spot_and_the_still_is_drawn(lab):
     """One link of each kind. All others have the same form, and their targets are tested above."""
-    page = lab("zip/manual/guide.ipynb")
-    follow(page, "/index.ipynb", "Two curves could explain your data")
+    page = lab("zip/manual/contributing.ipynb")
     follow(page, "/paper-checked.ipynb", "It holds, with at most a small qualification")
     follow(page, "=slips", "Slips of the pen")
-    follow(page, "/bibliography.ipynb", "Petr Shpilev")
-
-    page = lab("handouts/04-maximin.ipynb")
-    follow(page, "=minimax-theorem", "The minimax theorem.")
+    follow(page, "=check-exact-gap", "In exact arithmetic")
+    still = page.locator(f"{SHOWN} img[alt^='A still']")
+    expect(still).to_have_js_property("naturalWidth", 760, timeout=PATIENCE)
