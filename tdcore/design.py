@@ -133,7 +133,7 @@ class Allocation(Tabular):
         write_csv(path, [headers, *zip(*map(sheet.__getitem__, headers), strict=True)], overwrite)
 
     def _table(self) -> Table:
-        kept = f"at least {self.efficiency_bound:.1%}"
+        kept = f"at least {np.floor(1e3 * self.efficiency_bound + 1e-9) / 1e3:.1%}"
         if self.efficiency is not None:
             kept = f"{self.efficiency:.2%}"
         caption = f"{self.counts.sum()} runs; rounding keeps {kept} of the criterion"

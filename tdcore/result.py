@@ -210,8 +210,9 @@ def verdict(solution: Solution, tol: float, optima: Sequence[Solution] = ()) -> 
         return "the bounds met"
     culprit = max(optima, key=lambda optimum: optimum.gap, default=solution)
     cause = explain(culprit if culprit.gap > solution.gap / 2 else solution)
+    reached = np.floor(1e7 * (1 - solution.gap)) / 1e7
     warn(
-        f"not converged: the best design found reaches at least {1 - solution.gap:.7f} of the "
+        f"not converged: the best design found reaches at least {reached:.7f} of the "
         f"optimum, short of 1 - {tol:g}. The cause: {cause}",
         ConvergenceWarning,
     )

@@ -76,3 +76,8 @@ def test_user_text_stays_text_in_html():
     html += td.Prior({"<img>": 1})._repr_html_()
     assert "&lt;script&gt;" in html
     assert not any(tag in html for tag in ("<b>", "<script>", "<i>", "<img>"))
+
+
+def test_a_guarantee_is_rounded_down():
+    plan = td.Design([0, 1]).round(3)
+    assert plan.efficiency_bound == pytest.approx(2 / 3) and "at least 66.6%" in repr(plan)
