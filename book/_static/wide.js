@@ -22,7 +22,7 @@
   }
 
   // The theme would take the arrow keys to mean "next page".
-  document.querySelector("article").addEventListener("keydown", (event) => {
+  document.querySelector("article")?.addEventListener("keydown", (event) => {
     if (event.key.startsWith("Arrow") && event.target.matches(".scrolls")) event.stopPropagation();
   });
 
