@@ -12,6 +12,15 @@
     equation.replaceChildren(equation.textContent.replace(tag[0], ""), number);
   }
 
+  // Punctuation joins the formula before it, or it could start a line of its own.
+  for (const formula of document.querySelectorAll("article span.math")) {
+    const after = formula.nextSibling;
+    const marks = after?.nodeType === Node.TEXT_NODE && after.data.match(/^[.,;:?)]+/);
+    if (!marks) continue;
+    after.splitText(marks[0].length);
+    formula.append(after);
+  }
+
   function mark(box) {
     // An accent can overhang an inline formula that fits its line.
     const slack = box.matches("span.math") ? 8 : 1;

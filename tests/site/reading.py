@@ -11,6 +11,9 @@ EXPLORERS = ["book/02-emax", "book/07-polynomial-bayes", "book/09-quadratic-maxi
 SETTLE = """async () => {
   await window.MathJax?.startup?.promise;
   await document.fonts.ready;
+  await new Promise(requestAnimationFrame);
+  const transitions = document.getAnimations().filter((a) => a instanceof CSSTransition);
+  await Promise.allSettled(transitions.map((transition) => transition.finished));
   for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
 }"""
 
