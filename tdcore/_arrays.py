@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 BATCH_ELEMENTS = 120_000
-# Near the ends of floating point: they stand in for 0 and infinity where those would give NaN.
-TINY, HUGE = 1e-300, 1e300
 
 
 def numbers(values: Any, what: str) -> Array:
@@ -104,9 +102,16 @@ def read_only(array: Array) -> Array:
     return array
 
 
-def rank_in_group(groups: Array) -> Array:
-    """Each item's position among its equals, for `groups` that are sorted."""
-    return np.arange(len(groups)) - np.searchsorted(groups, groups)
+def combinations(axes: list[Array]) -> Array:
+    """A row for each way to pick a value from every axis. The last axis varies fastest."""
+    if not axes:
+        return np.empty((1, 0))
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes)).astype(float)
+
+
+def rows_of(array: Array) -> Array:
+    """With its first two axes merged into one."""
+    return array.reshape(array.shape[0] * array.shape[1], *array.shape[2:])
 
 
 def batches(count: int, elements_each: int) -> Iterator[slice]:

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._arrays import Array, by_columns, finite, numbers
+from ._arrays import Array, by_columns, combinations, finite, interval, numbers, range_or_values
 
 Names = tuple[str, ...] | None
+
+MAX_SETTINGS = 100_000
 
 
 class Coding(NamedTuple):
@@ -134,3 +136,59 @@ def read_column(given: Any, what: str) -> Array:
     if odd := [v for v in values.tolist() if not isinstance(v, str | Real) or v != v]:
         raise ValueError(f"{what} must be numbers or text, and not missing: found {odd[0]!r}")
     return np.array(values.tolist(), object)
+
+
+def read_space(given: Any) -> tuple[Coding, dict[int, tuple[float, float]], Array]:
+    """The coding, the range of each ranged factor, and the table of the other factors."""
+    if isinstance(given, Mapping):
+        if not given or not all(isinstance(name, str) for name in given):
+            raise ValueError("a space needs a name for each factor, as in {'dose': (0, 500)}")
+        return _cross(tuple(given), [_factor(v, f"the factor {k!r}") for k, v in given.items()])
+    if isinstance(given, list | tuple) and given and all(isinstance(r, tuple) for r in given):
+        try:
+            return _cross(None, [interval(r, f"the range of x[{i}]") for i, r in enumerate(given)])
+        except ValueError as error:
+            raise ValueError(f"{error} (tuples are ranges; give settings as lists)") from None
+    if (
+        by_columns(given) is given
+        and not hasattr(given, "columns")
+        and np.array(given, dtype=object).ndim < 2
+    ):
+        return _cross(None, [_factor(given, "the space", repeats=True)])
+    names, columns = read_points(given, "the space")
+    _check_count(len(columns[0]))
+    coding = Coding.of(names, columns)
+    return coding, {}, np.unique(coding.encode(names, columns), axis=0)
+
+
+def _factor(given: Any, what: str, repeats: bool = False) -> tuple[float, float] | Array:
+    """A range, or the factor's values."""
+    listed = sorted(given, key=str) if isinstance(given, set | frozenset) else given
+    if any(isinstance(value, str | bool) for value in np.array(listed, dtype=object).ravel()):
+        values = read_column(listed, what)
+    elif isinstance(parsed := range_or_values(given, what), tuple):
+        return parsed
+    else:
+        values = read_column(parsed, what)
+    if not repeats and len(set(values.tolist())) < len(values):
+        raise ValueError(
+            f"{what} repeats a value. A dict allows every combination of its factors' values; "
+            "to list the settings row by row, pass a DataFrame."
+        )
+    return values
+
+
+def _cross(
+    names: Names, factors: list[tuple[float, float] | Array]
+) -> tuple[Coding, dict[int, tuple[float, float]], Array]:
+    ranges = {i: ends for i, ends in enumerate(factors) if isinstance(ends, tuple)}
+    columns = [np.zeros(1) if isinstance(values, tuple) else values for values in factors]
+    coding = Coding.of(names, columns)
+    axes = [np.unique(coding.codes(i, column)) for i, column in enumerate(columns)]
+    _check_count(np.prod([len(axis) for axis in axes], dtype=float))
+    return coding, ranges, combinations(axes)
+
+
+def _check_count(settings: float) -> None:
+    if settings > MAX_SETTINGS:
+        raise ValueError(f"the space lists more settings than the limit of {MAX_SETTINGS:,}")

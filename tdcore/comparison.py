@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ._arrays import finite
-from ._solver.climb import MAX_ITER, TOL, climb
+from ._progress import Progress
+from ._runs import read_given
 from ._solver.game import Game
-from ._solver.given import Given
-from ._solver.ledger import Solution
-from ._solver.progress import Progress
+from ._solver.settings import MAX_ITER, TOL
+from ._solver.solve import Solution, solve
 from .prior import Prior, check_size
 from .problem import Problem, Theta, check_settings, warn_of_idle_factors
 from .result import Result, conclude
@@ -93,36 +93,29 @@ def compound(
         raise ValueError(
             "a maximin design treats all comparisons alike: their weights must be equal"
         )
-    contests = [comparison.problem._contest(comparison.theta) for comparison in used.values()]
-    if not all(contest.truth.space.same_as(contests[0].truth.space) for contest in contests):
-        raise ValueError("the comparisons' problems must all have the same space")
-    sizes = [len(contest.weight) for contest in contests]
+    space = next(iter(used.values())).problem._space
+    pairs = [c.problem._on(space)._pair(c.theta) for c in used.values()]
+    sizes = [len(pair.weight) for pair in pairs]
     check_size(sum(sizes), "the list of comparisons")
+    warn_of_idle_factors(pairs)
+    made = read_given(given, n, space)
 
-    warn_of_idle_factors(contests)
-    made = Given.read(given, n, contests[0].truth.space)
-
-    factors = np.array([1.0 if maximin else comparison.weight for comparison in used.values()])
     optima, local, scaled = [], [], standardized or maximin
     # The design and the optima that it is measured against share the tolerance.
     shares = (1 + scaled) * (1 + any(comparison.standardized for comparison in used.values()))
     settings = tol / shares, int(max_iter)
-    with Progress(progress) as line:
+    with Progress(progress):
         for i, comparison in enumerate(used.values()):
-            own: list[Solution] = []
+            pair, own = pairs[i], list[Solution]()
             if comparison.standardized:
-                contests[i], own = comparison.problem._standardized(contests[i], tol / 4, line)
-                local += own
+                pair, own = comparison.problem._standardized(pair, tol / 4)
+            factor = 1.0 if maximin else float(comparison.weight)
             if scaled:
-                alone = climb(Game.summed(contests[i]), *settings, progress=line)
-                optima.append(alone.allowing_for(own))
-                factors[i] /= optima[-1].divisor
-        weighted = [
-            replace(c, weight=c.weight * f, given=made)
-            for c, f in zip(contests, factors, strict=True)
-        ]
-        game = Game(weighted, np.repeat(np.arange(len(sizes)) * maximin, sizes))
-        best = climb(game, *settings, progress=line)
+                optima.append(solve(Game.summed(pair), *settings).allowing_for(own))
+                factor /= optima[-1].divisor
+            pairs[i] = replace(pair, weight=pair.weight * factor).beside(made)
+            local += own
+        best = solve(Game(pairs, np.repeat(np.arange(len(sizes)) * maximin, sizes)), *settings)
     emphasis = best.certificate.shares.sum(axis=0)
     prior = Prior({"comparison": list(used)}, emphasis) if maximin else None
     return conclude(best.allowing_for(optima).allowing_for(local), tol, optima + local, prior)

@@ -81,8 +81,8 @@ def _sensitivity(
     ax = ax or plt.subplots()[1]
     names = _axis_labels(space.coding.names, space.factors)
     if space.factors == 2 and not space.coding.has_text and len(set(space.ranged)) == 1:
-        heights, (x, y) = sensitivity(space.grid), space.grid.T
-        if space.continuous:
+        heights, (x, y) = sensitivity(space.grid().points), space.grid().points.T
+        if space.ranges:
             shading: Any = ax.tricontourf(x, y, heights, levels=12, cmap="Greys")
         else:
             shading = ax.scatter(x, y, c=heights, marker="s", cmap="Greys", edgecolor="0.5")
@@ -93,12 +93,12 @@ def _sensitivity(
 
     # Along the first range, or else the first factor that is not text.
     numeric = [levels is None for levels in space.coding.levels]
-    along = int(np.argmax(space.ranged if space.continuous else numeric))
+    along = int(np.argmax(space.ranged if space.ranges else numeric))
     for label, points in _groups(space, along, support).items():
         settings, level = np.unique(points[:, along], return_inverse=True)
         highest = np.zeros(len(settings))
         np.maximum.at(highest, level, sensitivity(points))
-        ax.plot(settings, highest, label=label, **({} if space.continuous else DOTS))
+        ax.plot(settings, highest, label=label, **({} if space.ranges else DOTS))
     ax.axhline(value, color="0.4", linestyle="--", linewidth=1, label="criterion")
     ax.scatter(support[:, along], sensitivity(support), label="support", **MARKS)
     if (levels := space.coding.levels[along]) is not None:
@@ -110,9 +110,9 @@ def _sensitivity(
 
 def _groups(space: Space, along: int, support: Array) -> dict[str, Array]:
     """The points of each curve: one for each combination of the listed factors, if they are few."""
-    points, listed = space.grid, ~space.ranged & (np.arange(space.factors) != along)
+    points, listed = space.grid().points, ~space.ranged & (np.arange(space.factors) != along)
     if space.ranged.sum() == 1:
-        points = np.vstack([space.search_grid(thorough=True).points, support])
+        points = np.vstack([space.grid(fine=True).points, support])
     combinations, group = np.unique(points * listed, axis=0, return_inverse=True)
     if not 1 < len(combinations) <= MAX_CURVES:
         return {"sensitivity": points}

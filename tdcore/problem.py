@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, whole_number
-from ._solver.climb import MAX_ITER, TOL, climb
-from ._solver.curve import GENERIC, Curve
-from ._solver.errors import Errors
-from ._solver.fit import Contest, Search, least_loss
-from ._solver.game import Game
-from ._solver.given import Given
-from ._solver.landscape import Landscape
-from ._solver.ledger import Solution
-from ._solver.maximin import solve_maximin
-from ._solver.optima import local_optima
-from ._solver.progress import Progress
+from ._progress import Progress
+from ._runs import read_given
+from ._solver.curve import Curve, generic
+from ._solver.diagnosis import cut_short, warn_of_saturation
+from ._solver.game import Game, Trial
+from ._solver.loss import Loss
+from ._solver.maximin import Efficiencies, solve_maximin
+from ._solver.optima import LocalOptima
+from ._solver.pair import Pair
 from ._solver.region import Region
 from ._solver.rival import Rival
+from ._solver.settings import MAX_ITER, QUICK, SETTLED, SLOW_TOL, THOROUGH, TOL
+from ._solver.solve import Solution, solve
 from ._solver.space import Space
+from ._solver.tidy import pool
 from ._theta import as_prior, parameter_names, read_region, single
 from ._warn import warn
 from .design import Design
@@ -30,13 +31,6 @@ from .result import ConvergenceWarning, Result, conclude, located, rival_values,
 
 Theta = Mapping[str, float]
 Key = tuple[tuple[str, ...], bytes]
-
-# A maximin design's default tolerance where each worst case costs many nonlinear solves.
-SLOW_TOL = 1e-3
-# Otherwise worst cases are located as well as rounding allows, since the design lags its value.
-FINEST = 1e-11
-# A fit whose loss may be further than this share above the least is returned with a warning.
-CLOSE_FIT = 1e-5
 
 
 class Problem:
@@ -79,7 +73,7 @@ class Problem:
             raise TypeError("true and rival must be Models: wrap each function in td.Model(...)")
         self.true, self.rival = true, rival
         self._space = Space(space)
-        self._rival = Rival(rival._as_rival(), self._space, Errors(errors, self._space))
+        self._rival = Rival(rival._as_rival(), self._space, Loss(errors, self._space))
         self._truths: dict[tuple[str, ...], Curve] = {}
         self._optima: dict[Key, float] = {}
         self._local_optima: dict[tuple[Key, float], list[Solution]] = {}
@@ -128,17 +122,15 @@ class Problem:
         check_settings(tol, max_iter)
         if not (isinstance(prior, Prior) or hasattr(prior, "columns")):
             raise TypeError("bayes needs a Prior: wrap the values in td.Prior(...)")
-        contest = replace(self._contest(prior), given=Given.read(given, n, self._space))
-        warn_of_idle_factors([contest])
+        pair, made = self._pair(prior), read_given(given, n, self._space)
+        warn_of_idle_factors([pair])
         # The local optima and the design that is measured against them share the tolerance.
         own_tol = tol / 2 if standardized else tol
-        with Progress(progress) as line:
-            optima: list[Solution] = []
-            if standardized:
-                contest, optima = self._standardized(contest, own_tol, line)
-            best = climb(Game.summed(contest), own_tol, int(max_iter), progress=line)
-        if not standardized and not contest.given and best.gap <= TOL:
-            self._optima[_key(contest)] = best.value
+        with Progress(progress):
+            pair, optima = self._standardized(pair, own_tol) if standardized else (pair, [])
+            best = solve(Game.summed(pair.beside(made)), own_tol, int(max_iter))
+        if not standardized and not made and best.gap <= TOL:
+            self._optima[_key(pair)] = best.value
         measure = "mean efficiency" if standardized else "criterion"
         return conclude(best.allowing_for(optima), tol, optima, measure=measure)
 
@@ -161,46 +153,48 @@ class Problem:
         `given` and `n` are as for :meth:`bayes`.
         """
         region, names = read_region(region, self.true)
-        made = Given.read(given, n, self._space)
-        spread, contest = self._space.spread, None
+        made, spread, pair = read_given(given, n, self._space), self._space.spread, None
 
         def loss(theta: Array) -> float:
-            nonlocal contest
-            contest = contest or self._cases(names, theta[:, None])
-            game = Game.summed(contest.at(theta[:, None]))
-            return game.play(spread, np.ones(len(spread)), None, Search.GLANCE).value
+            nonlocal pair
+            pair = pair or self._cases(names, theta[:, None])
+            game = Game.summed(pair.at(theta[:, None]))
+            return game.play(spread, np.ones(len(spread)), None, QUICK).value
 
         parsed = Region(region, names, loss)
-        slow = bool(self._rival.searched and parsed.ranged)
+        slow = bool(parsed.ranged) and not self._rival.linear.all()
         tol = (SLOW_TOL if slow else TOL) if tol is None else tol
         check_settings(tol, max_iter)
-        precision = tol / 10 if slow else max(tol**2, FINEST)
-        local_tol = tol / 10 if slow else min(tol, TOL) / 2
-        with Progress(progress) as line:
-            contest = replace(self._cases(names, parsed.theta(parsed.scan)), given=made)
-            warn_of_idle_factors([contest])
-            landscape = Landscape(parsed, contest, precision, local_tol, line)
-            found = solve_maximin(landscape, tol, int(max_iter), line)
-        spots, masses = found.least_favourable()
-        prior = Prior(dict(zip(names, parsed.theta(spots), strict=True)), masses)
+        pair = self._cases(names, parsed.theta(parsed.grid().points))
+        warn_of_idle_factors([pair])
+        # Where it is cheap, worst cases are located as well as can be: the design lags its value.
+        efficiencies = Efficiencies(parsed, pair, made, tol / 10 if slow else max(tol**2, SETTLED))
+        with Progress(progress):
+            best, spots, optima = solve_maximin(efficiencies, tol, int(max_iter))
+        shares = best.certificate.shares.sum(axis=0)
+        # Spots that close in on one worst case are reported as one.
+        active, masses, _ = pool(spots[shares > TOL / 10], shares[shares > TOL / 10], 0.003)
+        prior = Prior(dict(zip(names, parsed.theta(active), strict=True)), masses)
 
         def worst(points: Array, weights: Array) -> float:
-            return float(landscape.worst(points, weights, found.active, set())[1][0])
+            _, values, settled = efficiencies.worst((points, weights), active)
+            return float(values[0]) if settled else 0.0
 
-        return conclude(found.solution, tol, found.optima, prior, worst)
+        return conclude(best, tol, optima, prior, worst)
 
     @np.errstate(all="ignore")
     def criterion(self, design: Design, theta: Theta | Prior) -> float:
         """T: the weighted sum of squares left by the rival's best fit; for a prior, its mean."""
-        return self._value(design, self._contest(theta))
+        return self._play(design, self._pair(theta)).value
 
     @np.errstate(all="ignore")
     def efficiency(self, design: Design, theta: Theta | Prior) -> float:
         """The criterion at the design, as a share of the most that any design attains."""
-        contest = self._contest(theta)
-        value, key = self._value(design, contest), _key(contest)
+        pair = self._pair(theta)
+        value, key = self._play(design, pair).value, _key(pair)
         if key not in self._optima:
-            best = climb(Game.summed(contest))
+            with Progress(None):
+                best = solve(Game.summed(pair))
             if best.gap > TOL:
                 verdict(best, TOL)
                 return value / best.upper_bound
@@ -213,65 +207,78 @@ class Problem:
 
         Warns if floating point cannot get close enough to the best fit, which is then a limit.
         """
-        contest = self._contest(single(theta))
-        fits = contest.fit(*located(design, self._space), None, Search.AUDIT)
-        best, least = fits[0, 0], least_loss(fits)[0]
-        if best["loss"] > max((1 + CLOSE_FIT) * least, contest.floor[0]):
+        pair = self._pair(single(theta))
+        return rival_values(pair, self._play(design, pair, 10 * TOL).mixture.cuts[0, 0].tolist())
+
+    def _play(self, design: Design, pair: Pair, tol: float = 100 * TOL) -> Trial:
+        """The best fits. Warns if their loss may be further than `tol` above the least."""
+        game = Game.summed(pair)
+        points, weights = located(design, self._space)
+        with Progress(None):
+            trial = game.play(points, weights, None, THOROUGH)
+        _ = game.floor  # it refuses a truth that is not finite
+        if trial.values[0, 0] <= TOL**2 * pair.truths(points).var(axis=1).max():
+            return trial  # an exact fit
+        warn_of_saturation(trial.mixture, points, weights, trial.value)
+        if trial.doubt[0] > tol * trial.value:
             warn(
-                f"this fit leaves a loss of up to {best['loss']:.7g}, and the least may be as low "
-                f"as {least:.7g}. Floating point ends the search at "
-                f"{self._rival.curve.describe(best['parameters'])}. Keep the rival's bounds away "
-                "from the limit that it nears; if there is none, centre and scale x and y.",
+                f"the criterion is between {trial.value:.7g} and {trial.values[0, 0]:.7g}. "
+                f"Floating point ends the search: {cut_short(pair, trial.mixture.cuts[0])}",
                 ConvergenceWarning,
             )
-        return rival_values(contest, best["parameters"].tolist())
+        return trial
 
-    def _value(self, design: Design, contest: Contest) -> float:
-        game = Game.summed(contest)
-        return game.play(*located(design, self._space), None, Search.AUDIT).value
+    def _on(self, space: Space) -> "Problem":
+        """This problem, if it has the same `space`."""
+        own, other = self._space, space
+        same = own.coding.labels == other.coding.labels and own.ranges == other.ranges
+        grids = [s.coding.decode(s.grid().points) for s in (own, other)]
+        if not (
+            same and np.array_equal(grids[0], grids[1]) and np.array_equal(own.table, other.table)
+        ):
+            raise ValueError("the comparisons' problems must all have the same space")
+        return self
 
-    def _contest(self, theta: Theta | Prior) -> Contest:
+    def _pair(self, theta: Theta | Prior) -> Pair:
         prior = as_prior(theta)
         names = parameter_names(prior, self.true, "the truth's parameters")
         columns = np.reshape([prior.points[name] for name in names], (-1, len(prior)))
         return replace(self._cases(names, columns), weight=prior.weights)
 
-    def _cases(self, names: tuple[str, ...], theta: Array) -> Contest:
+    def _cases(self, names: tuple[str, ...], theta: Array) -> Pair:
         if names not in self._truths:
             truth = self.true._taking(names)
             self._truths[names] = Curve(truth, self._space, "the true model", theta[:, 0])
-        return Contest.of(self._truths[names], self._rival, theta, np.ones(theta.shape[1]))
+        return Pair(self._truths[names], self._rival, theta, np.ones(theta.shape[1]))
 
-    def _standardized(
-        self, contest: Contest, tol: float, progress: Progress
-    ) -> tuple[Contest, list[Solution]]:
-        """The contest with each case divided by its local optimum; and those optima."""
-        key = _key(contest), min(tol, TOL / 2)
+    def _standardized(self, pair: Pair, tol: float) -> tuple[Pair, list[Solution]]:
+        """The pair with each case divided by its local optimum; and those optima."""
+        key = _key(pair), min(tol, TOL / 2)
         if key not in self._local_optima:
-            self._local_optima = {key: local_optima(contest, key[1], progress)}
+            self._local_optima = {key: LocalOptima(pair, key[1])(pair.theta)}
         optima = self._local_optima[key]
-        return replace(contest, weight=contest.weight / [s.divisor for s in optima]), optima
+        return replace(pair, weight=pair.weight / [s.divisor for s in optima]), optima
 
 
-def _key(contest: Contest) -> Key:
-    return contest.truth.model.parameters, contest.theta.tobytes() + contest.weight.tobytes()
+def _key(pair: Pair) -> Key:
+    return pair.truth.model.parameters, pair.theta.tobytes() + pair.weight.tobytes()
 
 
-def warn_of_idle_factors(contests: Sequence[Contest]) -> None:
+def warn_of_idle_factors(pairs: Sequence[Pair]) -> None:
     """A factor that no model uses is usually a list of settings that was read as ranges."""
-    space = contests[0].truth.space
+    space = pairs[0].truth.space
     idle = (space.upper > space.lower) & (space.factors > 1)
-    for contest in contests:
-        idle &= not contest.rival.errors.custom  # a user's divergence may be what reads it
-        theta = contest.theta[:, :: 1 + len(contest.weight) // 3]
-        generic = np.hstack([theta, np.where(theta == 0, GENERIC, theta)])
-        for curve, rows in (contest.rival.curve, contest.rival.trials), (contest.truth, generic):
+    for pair in pairs:
+        idle &= not pair.rival.loss.custom  # a user's divergence may be what reads it
+        theta = pair.theta[:, :: 1 + len(pair.weight) // 3]
+        theta = np.hstack([theta, generic(theta)])
+        for curve, rows in (pair.rival.curve, pair.rival.trials), (pair.truth, theta):
             if idle.any():
                 idle &= curve.ignores(rows)
     if idle.any():
         unused = ", ".join(np.array(space.coding.labels)[idle])
         advice = "Leave it out of the space, or check how the models read it."
-        if space.continuous and not space.coding.names:
+        if space.ranges and not space.coding.names:
             advice = (
                 f"The {space.factors} tuples were read as the ranges of {space.factors} factors. "
                 "If they are settings, write each as a list, or pass np.array(space)."

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._arrays import Array
-from ._solver.diagnosis import explain
-from ._solver.fit import Contest, Search
+from ._solver.diagnosis import explain, warn_of_saturation
 from ._solver.game import Mixture
-from ._solver.ledger import Solution
+from ._solver.pair import Pair
+from ._solver.settings import THOROUGH
+from ._solver.solve import Solution
 from ._solver.space import Space
 from ._warn import warn
 from .design import Allocation, Design, named_design
@@ -75,14 +76,15 @@ class Result(Tabular):
         """The rival's parameters in the certificate, with their shares. Needs a single rival."""
         if self._stored_fits is not None:
             return self._stored_fits
-        part, *others = self._live.certificate.deviations
+        mixture = self._live.certificate
+        pair, *others = mixture.game.pairs
         if others:
             raise ValueError("a compound design has several rivals: use Problem.fit for each")
+        mass = mixture.shares[:, mixture.game.scenario] * pair.weight
+        cut, case = np.nonzero(mass)
         # Several cuts can hold the same fit of a case.
-        table = np.c_[part.case, part.fits["parameters"]]
-        rows, index = np.unique(table, axis=0, return_inverse=True)
-        columns = rival_values(part.contest, rows.T[1:])
-        return Prior(columns, np.bincount(index.ravel(), part.mass))
+        rows, index = np.unique(np.c_[case, mixture.cuts[cut, case]], axis=0, return_inverse=True)
+        return Prior(rival_values(pair, rows.T[1:]), np.bincount(index.ravel(), mass[cut, case]))
 
     def criterion(self, design: Design) -> float:
         """The criterion that this solve maximised, at another design."""
@@ -90,8 +92,8 @@ class Result(Tabular):
             return self._live.evaluate(*located(design, self._space))
 
     def efficiency(self, design: Design) -> float:
-        """Another design's criterion as a share of this one's."""
-        return self.criterion(design) / self.value
+        """Another design's criterion as a share of this one's; or, if that is 0, of the bound."""
+        return self.criterion(design) / (self.value or self.upper_bound)
 
     def round(self, n: int) -> Allocation:
         """Whole numbers of runs, with the efficiency that is left after rounding."""
@@ -160,9 +162,9 @@ def located(design: Design, space: Space) -> tuple[Array, Array]:
     return space.locate(design.points, design._names), design.weights
 
 
-def rival_values(contest: Contest, free: Any) -> dict[str, Any]:
+def rival_values(pair: Pair, free: Any) -> dict[str, Any]:
     """The rival's parameters by name: the `free` ones, and those that equal bounds have fixed."""
-    model = contest.rival.curve.model
+    model = pair.rival.curve.model
     values = dict(zip(model.parameters, free, strict=True)) | model._fixed
     return {name: values[name] for name in model._known if name in values}
 
@@ -175,18 +177,22 @@ def conclude(
     evaluate: Callable[[Array, Array], float] | None = None,
     measure: str = "criterion",
 ) -> Result:
-    position, game = solution.position, solution.position.game
+    trial, game = solution.trial, solution.certificate.game
     measure = measure if least_favourable is None else "worst efficiency"
 
     def criterion(points: Array, weights: Array) -> float:
-        return game.play(points, weights, position.mixture, Search.AUDIT).value
+        return game.play(points, weights, trial.mixture, THOROUGH).value
 
-    coding, order = game.space.coding, np.lexsort(position.points.T[::-1])
-    given, notes = game.contests[0].given, [_describe(contest) for contest in game.contests]
+    # Off the design, a saturated mean matters only if the sensitivity is near its bound there.
+    grid = game.space.grid().points
+    everywhere = np.vstack([trial.points, grid]), np.r_[trial.weights, np.full(len(grid), 1e-4)]
+    warn_of_saturation(solution.certificate, *everywhere, solution.upper_bound)
+    coding, order = game.space.coding, np.lexsort(trial.points.T[::-1])
+    given, notes = game.pairs[0].given, [_describe(pair) for pair in game.pairs]
     if given:
         notes.insert(0, f"shares of {given.n} new runs; the {measure} includes the given ones")
     return Result(
-        named_design(coding.decode(position.points[order]), position.weights[order], coding.names),
+        named_design(coding.decode(trial.points[order]), trial.weights[order], coding.names),
         float(solution.value),
         float(solution.upper_bound),
         bool(solution.gap <= tol),
@@ -199,8 +205,8 @@ def conclude(
     )
 
 
-def _describe(contest: Contest) -> str:
-    text, errors = contest.rival.curve.model._describe(), contest.rival.errors
+def _describe(pair: Pair) -> str:
+    text, errors = pair.rival.curve.model._describe(), pair.rival.loss
     return text if errors.normal else f"{text}; with {errors.name}"
 
 

@@ -57,6 +57,13 @@ def test_objects_pickled_by_the_first_release_load():
     assert "runs" in repr(plan)
 
 
+def test_a_result_pickled_by_the_second_release_loads():
+    local, robust = pickle.loads((ROOT / "tests" / "results.pickle").read_bytes())
+    assert local.converged and local.fits.points["c"] == pytest.approx([7 / 8])
+    assert local.round(7).counts.tolist() == [5, 2] and "7 new runs" in repr(local)
+    assert robust.value == pytest.approx(0.64) and len(robust.least_favourable) == 2
+
+
 def test_the_wheel_works_outside_the_checkout_without_sympy_or_matplotlib(tmp_path):
     shutil.copytree(ROOT / "tdcore", tmp_path / "source" / "tdcore")
     for name in ("pyproject.toml", "README.md", "LICENSE"):

@@ -7,7 +7,6 @@ from cases import CONSTANT, EMAX, LINE, MM, PARABOLA, PLANE, POLE_FREE_MM, THETA
 from scipy.optimize import least_squares, linprog
 
 import tdcore as td
-from tdcore._solver import bfgs
 
 QUADRATIC = td.Problem(PARABOLA, CONSTANT, (-1, 1))
 
@@ -168,18 +167,6 @@ def test_nonlinear_maximin_holds_on_a_finer_scan():
     ]
     assert result.efficiency_bound >= 1 - 1e-3
     assert result.value - 1e-4 <= min(scan) <= result.value + 0.01
-
-
-@np.errstate(all="ignore")
-def test_descents_that_meet_go_on_as_one_and_no_well_is_lost():
-    def two_wells(spots):
-        x, y = spots[:, 1:].T
-        return (x**2 - 1) ** 2 + (y - x) ** 2, np.c_[4 * x * (x**2 - 1) - 2 * (y - x), 2 * (y - x)]
-
-    places = np.random.default_rng(0).uniform(-2, 2, (20, 2))
-    starts = np.c_[np.repeat([0, 1], 20), np.tile(places, (2, 1))]
-    ends = bfgs.descend(two_wells, starts, np.full(2, -2), np.full(2, 2), 1e-12)
-    assert sorted(ends.round(4).tolist()) == [[0, -1, -1], [0, 1, 1], [1, -1, -1], [1, 1, 1]]
 
 
 def test_compound_is_the_weighted_sum_and_maximin_levels_the_efficiencies():

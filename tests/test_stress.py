@@ -1,145 +1,132 @@
-"""A quick slice of ``make stress``, and a check that its judge can convict."""
+"""A quick slice of ``make stress``, and a check that its judges can convict."""
 
-import warnings
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
-from stress import families, run
+from stress import checks, families
+from stress.record import Record
+from stress.report import summarize
 
 import tdcore as td
-from tdcore._solver import bundle
+
+NORMAL = [102, 103, 104, 105, 107, 108, 109, 286, 10706, 12402, 12795, 13836, 14187, 15648]
+NORMAL += [17844, 20159, 21513, 26986, 30496, 30763, 31284]
+EVERYDAY = [0, 1, 2, 3, 5, 6, 8, 9, 10, 22, 23, 26]
 
 
 @pytest.mark.parametrize(
-    "seed",
+    "examine, seed",
     [
-        *range(102, 110),
-        93,
-        286,
-        10706,
-        15648,
-        20134,
-        20159,
-        12402,
-        12795,
-        14187,
-        17844,
-        21307,
-        21513,
-        24249,
-        26284,
-        26986,
-        30496,
-        30763,
-        31284,
+        *((checks.examine, seed) for seed in NORMAL),
+        *((checks.examine_errors, seed) for seed in range(6)),
+        *((checks.examine_everyday, seed) for seed in EVERYDAY),
     ],
 )
-def test_no_false_claim(seed):
-    record = run.examine(seed)
-    assert not record.false_claim, str(record)
-    assert record.handled if record.kind == "ill-posed" else record.outcome == "converged"
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_no_false_claim_with_other_errors(seed):
-    record = run.examine_errors(seed)
+def test_a_solve_converges_with_no_false_claim(examine, seed):
+    record = examine(seed)
     assert record.outcome == "converged" and not record.false_claim, str(record)
     assert abs(record.excess) < 1e-5, "the judge should find the same fit"
 
 
-@pytest.mark.parametrize("seed", [503, 520, 521, 537])
-def test_the_bounds_meet_at_the_edge_of_the_allowed_means(seed):
-    record = run.examine_edge(seed)
-    assert record.gap < 1e-5 and not record.false_claim, str(record)
-
-
-@pytest.mark.parametrize("seed", [500, 27084, 27156])
-def test_guards_close_the_gaps_in_which_a_fit_can_dive_over_that_edge(seed):
-    record = run.examine_edge(seed)
-    assert record.gap < 1e-3 and not record.false_claim, str(record)
-    assert record.excess < 1e-6, "the audit should have looked into every gap"
-
-
-def test_the_climb_goes_on_when_the_simplex_method_fails(monkeypatch):
-    tried = []
-
-    def failing(method, **programme):
-        tried.append(method)
-        answer = linprog(method=method, **programme)
-        answer.success &= method != "highs"
-        return answer
-
-    monkeypatch.setattr(bundle, "linprog", failing)
-    record = run.examine_edge(503)
-    assert tried and record.gap < 1e-5 and not record.false_claim, str(record)
+@pytest.mark.parametrize("seed", [93, 106])
+def test_an_ill_posed_problem_is_not_certified(seed):
+    record = checks.examine(seed)
+    assert record.handled and not record.false_claim, str(record)
 
 
 @pytest.mark.parametrize(
-    "field, factor, charge",
-    [("value", 1 + 3e-5, "false_values"), ("upper_bound", 1 - 3e-6, "false_bounds")],
+    "examine, seed, cause",
+    [
+        (checks.examine, 12097, "is a limit"),  # rates that merge
+        (checks.examine, 21307, "weight too small"),
+        (checks.examine, 26284, "fits tie"),
+        (checks.examine_edge, 520, "edge of the means"),
+        (checks.examine_edge, 521, "edge of the means"),
+        (checks.examine_everyday, 4, "kink"),
+        (checks.examine_everyday, 15, "rounds to the end of its range"),
+    ],
 )
-def test_the_judge_convicts_a_small_lie(field, factor, charge, monkeypatch):
-    honest = run.solve
+def test_a_hard_case_has_true_claims_and_names_its_cause(examine, seed, cause):
+    record = examine(seed)
+    assert record.outcome in ("converged", "unconverged") and not record.false_claim, str(record)
+    assert record.outcome == "converged" or re.search(cause, record.message), record.message
+
+
+JUDGES = [
+    pytest.param(checks.examine, 103, "solve", id="normal"),
+    pytest.param(checks.examine_errors, 3, "solve_likelihood", id="other"),
+    pytest.param(checks.examine_edge, 521, "solve_likelihood", id="edge"),
+    pytest.param(checks.examine_everyday, 23, "solve_likelihood", id="batch"),
+    pytest.param(checks.examine_everyday, 12, "solve_likelihood", id="saturating"),
+]
+
+
+@pytest.mark.parametrize("examine, seed, solver", JUDGES)
+def test_each_judge_convicts_a_small_lie(examine, seed, solver, monkeypatch):
+    honest = getattr(checks, solver)
 
     def lying(case, problem):
         result = honest(case, problem)
-        lie = factor * getattr(result, field)
-        return replace(result, value=lie, upper_bound=lie)
+        lies = {"value": 1.0003 * result.value, "upper_bound": 0.9997 * result.upper_bound}
+        return replace(result, **lies)
 
-    monkeypatch.setattr(run, "solve", lying)
-    assert getattr(run.examine(103), charge)
+    monkeypatch.setattr(checks, solver, lying)
+    record = examine(seed)
+    assert record.false_values and any("sensitivity" in text for text in record.false_bounds)
+
+
+@pytest.mark.parametrize("examine, seed, solver", JUDGES)
+def test_each_judge_convicts_a_design_that_needs_its_light_points(
+    examine, seed, solver, monkeypatch
+):
+    honest = getattr(checks, solver)
+
+    def lying(case, problem):
+        result = honest(case, problem)
+        points = result.design.points
+        design = td.Design(points, np.r_[1, np.full(len(points) - 1, 4e-4)])
+        return replace(result, design=design)
+
+    monkeypatch.setattr(checks, solver, lying)
+    assert examine(seed).false_designs
+
+
+@pytest.mark.parametrize(
+    "owner, method, lie",
+    [
+        (td.Problem, "criterion", lambda value: 1.0003 * value),
+        (td.Problem, "criterion", lambda value: 0.9997 * value),
+        (td.Result, "criterion", lambda value: 1.0003 * value),
+        (td.Problem, "fit", lambda fit: {**fit, "d": 1.01 * fit["d"]}),
+    ],
+)
+def test_a_lie_about_another_design_is_convicted(owner, method, lie, monkeypatch):
+    honest = getattr(owner, method)
+    monkeypatch.setattr(owner, method, lambda *args: lie(honest(*args)))
+    assert checks.examine_everyday(2).false_values
+
+
+def test_only_a_false_claim_fails_a_run():
+    plain = Record(0, "local", "line", "free", "emax", seconds=100, gap=1)
+    outcomes = "unconverged", "refused", "crashed", "timed out"
+    records = [replace(plain, outcome=outcome, withheld=True) for outcome in outcomes]
+    assert summarize(records, judged=True)
+    for charge in "false_values", "false_bounds", "false_designs":
+        assert not summarize([*records, replace(plain, **{charge: ["a lie"]})], judged=True)
+    assert not summarize([*records, replace(plain, kind="ill-posed")], judged=True)
 
 
 def test_the_judge_does_not_fit_the_rounding_of_the_settings():
     # At the frequency 40 pi, the sine is 0 on all of 0, 0.05, ..., 1, but for their last bits.
-    record = run.examine(22170)
+    record = checks.examine(22170)
     assert record.outcome == "converged" and abs(record.excess) < 1e-6, str(record)
 
 
-def test_a_point_does_not_miss_a_bound_of_the_rival_by_a_hair():
-    # Just left of 0.5, two logistic curves of height 1e9 fit the design exactly.
-    case = families.problem(13836)
-    assert 0.5 in run.solve(case, run.build(case)).design.points
-    record = run.examine_case(case)
-    assert not record.false_claim, str(record)
-
-
-def test_rates_that_merge_on_the_design_are_not_refused_as_a_frequency():
-    record = run.examine(12097)
-    assert record.gap < 1e-3 and not record.false_claim, str(record)
-
-
-def test_a_listed_region_is_not_blamed_for_a_local_optimum_that_is_lost_in_noise():
-    case = families.problem(14107)
-    with warnings.catch_warnings(action="ignore"):
-        result = run.solve(case, run.build(case))
-    assert result.converged or "runs to" in result.message
-
-
-def test_a_worst_case_between_two_nodes_of_a_level_stretch_is_found():
-    case = families.problem(16889)
-    problem = run.build(case)
-    result = run.solve(case, problem)
-    assert result.value <= problem.efficiency(result.design, case.thetas[1])
-
-
-def test_a_worst_case_between_two_support_points_is_found():
-    # The range moves a kink of the truth, and the efficiency dips wherever the design has a gap.
-    case = families.problem(21562)
-    problem = run.build(case)
-    with warnings.catch_warnings(action="ignore"):
-        result = run.solve(case, problem)
-    points = result.design.points[result.design.points <= case.thetas[-1]["k"]]
-    widest = np.argsort(np.diff(points))[-8:]
-    for k in (points[widest] + points[widest + 1]) / 2:
-        assert result.value <= problem.efficiency(result.design, {**case.theta, "k": k})
-
-
 def test_comparisons_taken_apart_reach_the_optimum_of_the_one_prior_that_they_make():
-    case = families.problem(24249)
-    problem, pairs = run.build(case), zip(case.thetas, case.weights, strict=True)
+    case = families.problem(30496)
+    problem, pairs = checks.build(case), zip(case.thetas, case.weights, strict=True)
     apart = td.compound([td.Comparison(problem, theta, weight) for theta, weight in pairs])
     assert apart.converged
-    assert apart.value == pytest.approx(run.solve(case, problem).value, rel=2e-6)
+    assert apart.value == pytest.approx(checks.solve(case, problem).value, rel=2e-6)

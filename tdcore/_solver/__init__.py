@@ -1,10 +1,20 @@
-"""The search for a certified design. Private: start reading at `climb`, the main loop.
+"""The search for a certified design. It is private. Read Chapter 13, and then `solve`.
 
-The fit's modules share these words:
+    solve      the main loop: propose a design, fit it, keep the cuts, check before claiming
+    game       cuts, their mixtures, and the bounds that these give
+    newton     the accelerator; `programmes` has the linear and the quadratic programme
+    tidy       the simplest design that is as good, and one that could be run
+    pair       a rival against many truths: what their fits pay
+    fit        a rival's best fits: `scan` picks the starts, and `descent` goes down from them
+    rival      which parameters are linear, and their least squares
+    maximin    the worst case over a `region`; `optima` solves many local problems at once
+    curve      calling a user's model, and its `rounding` error; `loss` has the deviances
+    space      the allowed settings, and the peaks of a function over them
+    diagnosis  why a solve fell short; `settings` has the constants
 
-- A *case* is one truth: the true model at one value of its parameters.
-- A *place* is a point in the `chart`, the coordinates in which a rival's searched parameters are
-  scaled alike, mostly by logarithms. Its *values* are the parameters themselves.
-- A *cell* is the spacing of the scan's grid at a place, and so the length of a sensible step.
-- A *row* is one fit in a batch, and its *nodes* are the places that are tried for it at once.
+A *case* is one truth: the true model at one value of its parameters. A *fit* is a vector of the
+rival's parameters, and a *cut* has one fit for each case. A cut with no share in a mixture is
+*idle*. A *scenario* is a group of cases whose losses are summed; a maximin criterion is the least
+of several. A *trial* is a design with its fits, and its *doubt* is what rounding error may hide.
+Points are arrays (points, factors), and comments give other shapes in the same way.
 """

@@ -2,29 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array, batches
+from .._progress import count_call
 from ..model import Model
-from .rounding import rounding_error
+from .rounding import FACTORS, MAGNIFIED, rounding_error
+from .settings import RANK, TOL
 from .space import Space
 
 Parameters = Sequence[Any] | Array
-
-# Two ways of calling a model agree if their values differ by no more than this share.
-SAME_VALUE = 1e-12
-# What a parameter of 0 is tried as, since that value can hide a whole term.
-GENERIC = 1e-3
-# A traced error above this share of the curve is no rounding error: a branch has flipped.
-FLIPPED = 1e-6
-# This many spikes are examined for a pole, unless their neighbours reach this share of the top.
-SPIKES, SMOOTH = 3, 0.7
-ZOOMS, ZOOM_NODES = 8, 33
-# A pole grows by these factors over the later half of the zooms, and over all of them.
-STILL_GROWING, TOWERING = 100, 1e5
 
 
 class Curve:
@@ -44,7 +33,13 @@ class Curve:
         if space.factors > 1 or space.coding.has_text:
             self._pointwise = self._mixes_settings(example)
         self.broadcasts = not self._pointwise and self._try_broadcasting(example)
-        self._example = example
+        self.traceable = self.broadcasts
+        try:  # planted errors must leave the formula working, and flip none of its branches
+            values = self(space.spread, row := generic(example)[:, None])
+            error = self.rounding(space.spread, row, values)
+            self.traceable &= not (error > TOL * np.abs(values).max()).any()
+        except Exception:  # some functions accept only plain arrays
+            self.traceable = False
 
     def __call__(self, points: Array, parameters: Parameters) -> Array:
         values = (self._all_at_once if self.broadcasts else self._row_by_row)(points, parameters)
@@ -52,11 +47,14 @@ class Curve:
             return values * np.ones((*parameters.shape[1:], 1))
         return values
 
-    def rounding(self, points: Array, parameters: Parameters, values: Array) -> Array:
-        """The rounding error in the curve's `values`, as far as its formula can be traced."""
-        if not self.traceable:
-            return np.zeros(values.shape)
-        return rounding_error(self._function, _arguments(points, parameters), values)
+    def rounding(self, points: Array, parameters: Array, values: Array) -> Array:
+        """The rounding error in these `values`. In an opaque function only the inputs can err."""
+        if self.traceable:
+            return np.fmax(
+                rounding_error(self._function, _arguments(points, parameters), values), 0
+            )
+        others = self(points, (parameters.T * np.resize(FACTORS, len(parameters))).T)
+        return np.fmax(np.abs(others - values) / MAGNIFIED, 0)
 
     def ignores(self, parameters: Array) -> Array:
         """For each factor, whether these curves (parameters, rows) stay the same as it changes."""
@@ -85,12 +83,12 @@ class Curve:
 
     def survey(self, parameters: Array) -> tuple[Array, Array]:
         """The size and the spread of each curve over the space, which must be finite."""
-        grid = self.space.grid
+        grid = self.space.grid().points
         size, spread = np.empty((2, parameters.shape[1]))
         for rows in batches(parameters.shape[1], len(grid)):
             values = self(grid, parameters[:, rows])
             self.require_finite(values, grid, parameters[:, rows])
-            if self.space.continuous:
+            if self.space.ranges:
                 self._refuse_poles(values, parameters[:, rows])
             size[rows], spread[rows] = np.abs(values).max(axis=1), np.ptp(values, axis=1)
         return size, spread
@@ -104,26 +102,22 @@ class Curve:
         return bool(events) or "Overflow" in self._last_error
 
     def _refuse_poles(self, values: Array, parameters: Array) -> None:
-        """Zoom in on the sharpest spikes: a pole between grid points keeps growing."""
-        grid, neighbours = self.space.grid, self.space.neighbours
+        """Zoom in on the sharpest spikes. A pole keeps growing, while a narrow bump levels off."""
+        grid = self.space.grid()
         values = values - np.median(values[:, ::8], axis=1, keepdims=True)
-        top = np.abs(values).argmax(axis=1)
-        beside = np.take_along_axis(values, neighbours[top], axis=1)
+        around = grid.neighbours[np.abs(values).argmax(axis=1)]
+        beside = np.take_along_axis(values, around, axis=1)
         smoothness = np.nan_to_num((beside / beside[:, :1]).min(axis=1), nan=1)
-        for row in np.argsort(smoothness)[:SPIKES]:
-            if smoothness[row] > SMOOTH:
-                return
-            for ends in grid[neighbours[top[row], 1:]].reshape(-1, 2, self.space.factors):
+        for row in np.argsort(smoothness)[: min(3, np.sum(smoothness < 0.7))]:
+            for ends in grid.points[around[row, 1:]].reshape(-1, 2, self.space.factors):
                 highest = []
-                for _ in range(ZOOMS):
-                    line = np.linspace(ends[0], ends[1], ZOOM_NODES)
+                for _ in range(8):
+                    line = np.linspace(ends[0], ends[1], 33)
                     heights = np.nan_to_num(np.abs(self(line, parameters[:, row])), posinf=np.inf)
                     peak = int(heights.argmax())
-                    ends = line[[max(peak - 1, 0), min(peak + 1, ZOOM_NODES - 1)]]
+                    ends = line[[max(peak - 1, 0), min(peak + 1, 32)]]
                     highest.append(heights[peak])
-                # A narrow bump has stopped growing halfway.
-                halfway, at_grid = highest[ZOOMS // 2 - 1], abs(beside[row, 0])
-                if highest[-1] >= max(STILL_GROWING * halfway, TOWERING * at_grid) > 0:
+                if highest[-1] >= max(100 * highest[3], 1e5 * abs(beside[row, 0])) > 0:
                     self._refuse(line[peak], parameters[:, row], "it has a pole there")
 
     def _at(self, point: Array) -> str:
@@ -146,13 +140,13 @@ class Curve:
 
     def _mixes_settings(self, example: Array) -> bool:
         """Whether a function of one setting, such as ``np.prod(x)``, goes wrong on many at once."""
-        points, generic = self.space.spread, np.where(example == 0, GENERIC, example)
+        points, row = self.space.spread, generic(example)
         try:
-            singly = [self._one_value(point, generic) for point in points]
+            singly = [self._one_value(point, row) for point in points]
         except Exception:  # it needs arrays, and so was written for them
             return False
-        together = self._row_by_row(points, list(generic))
-        slack = SAME_VALUE * np.abs(np.nan_to_num(singly, posinf=0, neginf=0)).max()
+        together = self._row_by_row(points, list(row))
+        slack = RANK * np.abs(np.nan_to_num(singly, posinf=0, neginf=0)).max()
         return bool((np.abs(together - singly) > slack).any())
 
     def _try_broadcasting(self, example: Array) -> bool:
@@ -166,23 +160,10 @@ class Curve:
             except Exception:  # any failure only shows that the function does not broadcast
                 return False
             found = np.array([first, second[::order]])
-            agree = np.abs(found - expected) <= SAME_VALUE * np.abs(expected)
+            agree = np.abs(found - expected) <= RANK * np.abs(expected)
             if not (agree | ~np.isfinite(found) & ~np.isfinite(expected)).all():
                 return False
         return True
-
-    @cached_property
-    def traceable(self) -> bool:
-        """Whether planted errors leave the formula working, and flip none of its branches."""
-        if not self.broadcasts:
-            return False
-        grid, parameters = self.space.grid, list(self._example[:, None])
-        values = self(grid, parameters)
-        try:
-            error = rounding_error(self._function, _arguments(grid, parameters), values)
-        except Exception:  # some functions accept only plain arrays
-            return False
-        return not (error > FLIPPED * np.abs(values).max()).any()
 
     def _all_at_once(self, points: Array, parameters: Parameters) -> Array:
         arguments = _arguments(points, parameters)
@@ -195,17 +176,21 @@ class Curve:
 
     def _row_by_row(self, points: Array, parameters: Parameters) -> Array:
         # ODE solvers want sorted, distinct times, and a span and a first step that never change.
-        fixed = self.space.grid[[0, 1, -1]]
+        fixed = self.space.grid().points[[0, 1, -1]]
         sets = points.reshape(-1, *points.shape[-2:])
         ordered = [np.unique(np.vstack([s, fixed]), axis=0, return_inverse=True) for s in sets]
         rows = np.broadcast(np.arange(len(sets)).reshape(points.shape[:-2]), 0, *parameters)
         values = np.empty((rows.size, points.shape[-2]))
+        known: dict[tuple[Any, ...], Array] = {}  # a descent often tries one step several times
         for i, (which, _, *row) in enumerate(rows):
             distinct, index = ordered[which]
-            values[i] = self._one_row(distinct, row)[index.ravel()[: -len(fixed)]]
+            if (key := (which, *row)) not in known:
+                known[key] = self._one_row(distinct, row)[index.ravel()[: -len(fixed)]]
+            values[i] = known[key]
         return values.reshape(*rows.shape, points.shape[-2])
 
     def _one_row(self, points: Array, parameters: Parameters) -> Array:
+        count_call()
         if not self._pointwise:
             with suppress(Exception):  # a real fault shows again below, at one point
                 return _real(self._function(_as_x(points), *parameters)).reshape(len(points))
@@ -224,6 +209,11 @@ class Curve:
                 f"{self.role} must return one real number at {self._at(point)}, not {value!r:.80}"
             )
         return float(np.ravel(value)[0])
+
+
+def generic(parameters: Array) -> Array:
+    """The same but for zeros, which can hide a whole term of a model."""
+    return np.where(parameters == 0, 1e-3, parameters)
 
 
 class _WholeNumbers(Exception):

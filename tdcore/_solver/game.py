@@ -1,160 +1,104 @@
-"""The game between a design and the rivals: cuts, mixtures of cuts, and a design's criterion."""
+"""The game between a design and the rivals, and the two bounds on its value.
 
-import math
-from collections.abc import Sequence
+A cut pays ψ(x), its loss, for a run at x. The criterion of a design ξ is the least mean payment
+of any cut, so fitting the rivals to ξ gives a *lower* bound on the optimum. For any mixture λ of
+cuts, the maximum over x of the sensitivity Σ λⱼ ψⱼ(x) is an *upper* bound. The equivalence theorem
+says that the two meet (Atkinson and Fedorov, Biometrika 62, 1975; Chapters 1 and 13).
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, batches
-from .fit import Contest, Search, least_loss
-from .projection import CAUTION
-from .space import Space
-
-# Away from its own design a fit can be astronomically wrong. The programmes see no payment above
-# this multiple of the criterion.
-WILD = 1e6
-
-
-@dataclass(frozen=True)
-class Cuts:
-    """A cut is one fit for every case. `fits` has an array (cuts, cases) for each contest."""
-
-    fits: list[Array]
-
-    def __len__(self) -> int:
-        return len(self.fits[0])
-
-    def __getitem__(self, index: Array | slice) -> "Cuts":
-        return Cuts([fits[index] for fits in self.fits])
-
-    def __add__(self, other: "Cuts") -> "Cuts":
-        pairs = zip(self.fits, other.fits, strict=True)
-        return Cuts([np.concatenate(pair, dtype=pair[0].dtype) for pair in pairs])
+from .._arrays import Array, batches, rows_of
+from .pair import Pair
+from .settings import CROWD, SAME, Effort
+from .space import Peaks, Space, find_peaks
 
 
 @dataclass(frozen=True)
 class Game:
-    """The criterion: the least, over scenarios, of the weighted sum of their cases' losses.
+    """The criterion is the least, over scenarios, of the weighted sum of their cases' losses.
 
-    The cases of all contests are numbered in a row, and `scenario` assigns them, in order.
-    A Bayesian criterion has one scenario; a maximin criterion has one for each case.
+    The cases of all pairs are numbered in a row, and `scenario` assigns them in order. A Bayesian
+    criterion has one scenario, and a maximin criterion one for each case. Cuts are arrays
+    (cuts, cases, parameters). If the cases are `separate`, each is a game of its own, and designs
+    have a leading axis with one for each.
     """
 
-    contests: Sequence[Contest]
+    pairs: Sequence[Pair]
     scenario: Array
+    separate: bool = False
 
     @classmethod
-    def summed(cls, *contests: Contest) -> "Game":
-        return cls(contests, np.zeros(sum(len(c.weight) for c in contests), dtype=int))
+    def summed(cls, pair: Pair) -> "Game":
+        return cls([pair], np.zeros(len(pair.weight), dtype=int))
+
+    @classmethod
+    def by_case(cls, pair: Pair, separate: bool = False) -> "Game":
+        return cls([pair], np.arange(len(pair.weight)), separate)
 
     @property
     def space(self) -> Space:
-        return self.contests[0].truth.space
-
-    @property
-    def is_normal(self) -> bool:
-        """Whether the errors are, so that every mean is allowed."""
-        return all(contest.rival.errors.normal for contest in self.contests)
-
-    @property
-    def is_linear(self) -> bool:
-        """Whether every rival is linear, with normal errors, so that a fit needs no search."""
-        return self.is_normal and not any(contest.rival.searched for contest in self.contests)
+        return self.pairs[0].truth.space
 
     @property
     def parameters(self) -> int:
-        """The most that a rival has. It can usually fit as many points exactly."""
-        return max(len(contest.rival.curve.model.parameters) for contest in self.contests)
+        return max(len(pair.rival.names) for pair in self.pairs)
 
-    def payments(self, cuts: Cuts, points: Array) -> Array:
-        """What each cut pays for a run at each point: an array (cuts, scenarios, points)."""
-        parts = []
-        for rows in batches(len(cuts), len(self.scenario) * len(points)):
-            pairs = zip(self.contests, cuts.fits, strict=True)
-            parts.append(self.totals([c.squares(fits[rows], points, CAUTION) for c, fits in pairs]))
-        return np.concatenate(parts)
+    @property
+    def linear(self) -> bool:
+        return all(pair.rival.linear.all() for pair in self.pairs)
 
-    def play(
-        self, points: Array, weights: Array, known: "Mixture | None", search: Search
-    ) -> "Position":
-        """Fit the rivals to a design. The `known` cuts follow the design, and keep their shares."""
-        followed, tables = len(known.cuts) if known else 0, []
-        for i, contest in enumerate(self.contests):
-            starts = known.cuts.fits[i] if known else None
-            tables.append(contest.fit(points, weights, starts, search))
-        losses = [least_loss(table[followed:])[None, :, None] for table in tables]
-        totals = self.totals(losses).ravel()
-        rows = np.arange(max(map(len, tables)))
-        cuts = Cuts([table[np.where(rows < len(table), rows, followed)] for table in tables])
-        shares = np.zeros((len(cuts), len(totals)))
-        shares[: followed or 1] = known.shares if known else 1 / len(totals)
-        return Position(points, weights, Mixture(self, cuts, shares).pooled(followed), totals)
+    @cached_property
+    def floor(self) -> Array:
+        """For each case, a weighted loss that cannot be told from 0."""
+        return np.concatenate([pair.weight * pair.floor() for pair in self.pairs])
+
+    def split(self, cuts: Array) -> Iterator[tuple[Pair, slice, Array]]:
+        """Each pair, with its cases and its part of the cuts."""
+        first = 0
+        for pair in self.pairs:
+            cases = slice(first, first := first + len(pair.weight))
+            yield pair, cases, cuts[:, cases, : len(pair.rival.names)]
 
     def totals(self, parts: list[Array]) -> Array:
-        """From an array (cuts, cases, points) for each contest, the sums in each scenario."""
-        weighted = [c.weight[:, None] * part for c, part in zip(self.contests, parts, strict=True)]
-        return np.add.reduceat(np.concatenate(weighted, axis=1), self._first_cases, axis=1)
+        """From an array (cuts, cases, points) for each pair, the sums in each scenario."""
+        weighted = [p.weight[:, None] * part for p, part in zip(self.pairs, parts, strict=True)]
+        firsts = np.searchsorted(self.scenario, np.arange(self.scenario[-1] + 1))
+        return np.add.reduceat(np.concatenate(weighted, axis=1), firsts, axis=1)
 
-    @cached_property
-    def _first_cases(self) -> Array:
-        return np.searchsorted(self.scenario, np.arange(self.scenario[-1] + 1))
+    def losses(self, cuts: Array, points: Array) -> Array:
+        """What each cut pays for a run at each point: (cuts, scenarios, points)."""
+        parts = []
+        for some in batches(points.shape[-2], cuts.shape[0] * cuts.shape[1]):
+            own = points[..., some, :]
+            parts.append(
+                self.totals([pair.losses(fits, own) for pair, _, fits in self.split(cuts)])
+            )
+        return np.concatenate(parts, axis=2)
 
-
-@dataclass(frozen=True)
-class Deviation:
-    """One contest's part of a sensitivity function: its fits' squared gaps, each with a `mass`."""
-
-    contest: Contest
-    case: Array
-    fits: Array
-    mass: Array
-
-    def __call__(self, points: Array) -> Array:
-        given = self.contest.given
-        return given.share * self._squares(points) + self._paid if given else self._squares(points)
-
-    def _squares(self, points: Array) -> Array:
-        total = np.zeros(len(points))
-        for rows in batches(len(self.mass), len(points)):
-            total += self.mass[rows] @ np.square(self.signed(points, rows))
-        if not math.isfinite(total.sum()):
-            self.contest.truths(points)  # refuses, if the fault is the truth's
-            return np.fmin(total, np.inf)
-        return total
-
-    @cached_property
-    def _paid(self) -> float:
-        """For the given runs."""
-        given = self.contest.given
-        return float(self._squares(given.points) @ given.weights) if given else 0
-
-    def signed(self, points: Array, rows: slice = slice(None)) -> Array:
-        return self.contest.rival.errors.gaps(points, *self.means(points, rows))
-
-    def rounding(self, points: Array) -> Array:
-        """How far rounding error can move this function."""
-        curve, errors, total = (
-            self.contest.rival.curve,
-            self.contest.rival.errors,
-            np.zeros(len(points)),
+    def play(
+        self, points: Array, weights: Array, known: "Mixture | None", effort: Effort
+    ) -> "Trial":
+        """Fit the rivals to a design. The `known` cuts follow it, and keep their shares."""
+        starts = known.cuts if known else np.zeros((0, len(self.scenario), self.parameters))
+        found = [p.fit(points, weights, fits, effort) for p, _, fits in self.split(starts)]
+        count = len(starts) + max(len(ranked) for _, ranked, _ in found)
+        cuts = np.zeros((count, *starts.shape[1:]))
+        for (_, _, fits), (followed, ranked, _) in zip(self.split(cuts), found, strict=True):
+            fits[:] = ranked[0]
+            fits[: len(starts) + len(ranked)] = np.vstack([followed, ranked])
+        shares = np.zeros((count, self.scenario[-1] + 1))
+        shares[: len(starts) or 1] = (
+            known.shares if known else 1 if self.separate else 1 / shares.shape[1]
         )
-        for rows in batches(len(self.mass), len(points)):
-            means = self.means(points, rows)
-            error = np.fmax(curve.rounding(points, self.fits["parameters"][rows].T, means[1]), 0)
-            gaps = errors.gaps(points, *means)
-            total += self.mass[rows] @ (2 * error * errors.slopes(gaps, *means) * np.abs(gaps))
-        return total
-
-    def means(self, points: Array, rows: slice) -> tuple[Array, Array]:
-        """The truths' and the fits'."""
-        truths = self.contest.truth_rows(points, self.case[rows])
-        return truths, self.contest.rival.curve(points, self.fits["parameters"][rows].T)
-
-    @cached_property
-    def theta(self) -> Array:
-        return self.contest.theta[:, self.case]
+        doubt = self.totals([doubt[None, :, None] for _, _, doubt in found]).ravel()
+        mixture, values = Mixture(self, cuts, shares).pooled(points, weights)
+        return Trial(points, weights, mixture, values, doubt)
 
 
 @dataclass(frozen=True)
@@ -162,98 +106,98 @@ class Mixture:
     """A mixed strategy against the design: `shares` (cuts, scenarios) that sum to 1."""
 
     game: Game
-    cuts: Cuts
+    cuts: Array
     shares: Array
 
-    @property
-    def used(self) -> Cuts:
-        return self.cuts[np.flatnonzero(self.shares.any(axis=1))]
+    def used(self) -> "Mixture":
+        return self if self.shares.all() else self._keeping(self.shares > 0, -self.shares)
 
-    @cached_property
-    def deviations(self) -> list[Deviation]:
-        parts, first = [], 0
-        for contest, fits in zip(self.game.contests, self.cuts.fits, strict=True):
-            scenario = self.game.scenario[first : first + len(contest.weight)]
-            mass = self.shares[:, scenario] * contest.weight
-            cut, case = np.nonzero(mass)
-            parts.append(Deviation(contest, case, fits[cut, case], mass[cut, case]))
-            first += len(scenario)
-        return parts
+    def with_idle(self, cuts: Array) -> "Mixture":
+        idle = np.zeros((len(cuts), self.shares.shape[1]))
+        return Mixture(self.game, np.vstack([self.cuts, cuts]), np.vstack([self.shares, idle]))
 
-    @property
-    def loss(self) -> float:
-        """The mean payment on the design that the cuts were fitted to."""
-        return sum(float(part.mass @ part.fits["loss"]) for part in self.deviations)
+    def of(self, cases: Array) -> "Mixture":
+        """Of some of the separate cases."""
+        (pair,) = self.game.pairs
+        game = Game.by_case(pair.at(pair.theta[:, cases]), separate=True)
+        return Mixture(game, self.cuts[:, cases], self.shares[:, cases])
 
-    @cached_property
-    def noise(self) -> float:
-        """How far rounding error can move that, or the sensitivity at its peaks."""
-        return sum(float(part.mass @ part.fits["noise"]) for part in self.deviations) / CAUTION
+    def averaged(self) -> "Mixture":
+        """The mean fit to each case. For a linear rival it is nowhere worse than the mixture."""
+        totals, by_case = self.shares.sum(axis=0), self.shares[:, self.game.scenario] + 1e-300
+        mean = np.average(self.cuts, axis=0, weights=by_case[..., None] + 0 * self.cuts)[None]
+        mean = mean.clip(self.cuts.min(axis=0), self.cuts.max(axis=0))
+        return Mixture(self.game, mean, totals[None])
+
+    def pooled(self, points: Array, weights: Array) -> tuple["Mixture", Array]:
+        """Equal cuts as one, without idle ones far behind; and their values on this design."""
+        if (self.cuts == self.cuts[0]).all():
+            one = Mixture(self.game, self.cuts[:1], self.shares.sum(axis=0, keepdims=True))
+            return one, np.vecdot(self.game.losses(one.cuts, points), weights)
+        # Cuts are compared off the design too. Arrays are (cuts, [cuts,] scenarios, [points]).
+        spread, n = self.game.space.spread, points.shape[-2]
+        spread = np.broadcast_to(spread, (*points.shape[:-2], *spread.shape))
+        losses = self.game.losses(self.cuts, np.concatenate([points, spread], axis=-2))
+        values = np.fmin(np.vecdot(losses[..., :n], weights), np.inf)
+        losses, least = np.minimum(losses, 1e3 * values[..., None]), values.min(axis=0)
+        distances = np.abs(losses[:, None] - losses).sum(axis=3)
+        alike = (distances <= SAME * losses.sum(axis=2)) | np.eye(len(losses), dtype=bool)[
+            ..., None
+        ]
+        # Each cut hands its share to the lowest one that is like it.
+        twin = np.where(alike, np.minimum(values, 1e300), np.inf).argmin(axis=1)
+        shares = np.zeros(self.shares.shape)
+        np.add.at(shares, (twin, np.arange(twin.shape[1])), self.shares)
+        keep = (shares > 0) | ((twin == np.arange(len(twin))[:, None]) & (values <= 3 * least))
+        keep &= (shares > 0) | (
+            np.where(keep, values, np.inf).argsort(axis=0).argsort(axis=0) < CROWD / 2
+        )
+        kept = replace(self, shares=shares)._keeping(keep, values)
+        return kept, np.sort(np.where(keep, values, np.inf), axis=0)[: len(kept.cuts)]
 
     def sensitivity(self, points: Array) -> Array:
         """No design's criterion exceeds the maximum of this function over the space."""
-        return sum((deviation(points) for deviation in self.deviations), np.zeros(len(points)))
+        shares = self.shares[..., None]
+        terms = np.where(shares > 0, shares * self.game.losses(self.cuts, points), 0)
+        return terms.sum(axis=0 if self.game.separate else (0, 1))
 
-    def averaged(self) -> "Mixture":
-        """A linear rival's mean curve is one of its curves, and nowhere worse than the mixture."""
-        if not self.game.is_linear:
-            return self
-        cut = self.cuts[np.zeros(1, dtype=int)]
-        for fits, part in zip(cut.fits, self.deviations, strict=True):
-            share = part.mass / np.bincount(part.case, part.mass)[part.case]
-            for field in ("parameters", "noise", "error"):
-                fits[field][0, part.case] = 0
-                np.add.at(fits[field][0], part.case, (share * part.fits[field].T).T)
-            # The mean of values on a bound can round to just beyond it.
-            fits["parameters"] = fits["parameters"].clip(*part.contest.rival.bounds)
-        return Mixture(self.game, cut, self.shares.sum(axis=0, keepdims=True))
+    def peaks(self, starts: Array, fine: bool = False) -> "Peaks":
+        """The local maxima of the sensitivity: first the one above each start, then the rest."""
+        used, separate = self.used(), self.game.separate
 
-    def with_idle(self, others: Cuts) -> "Mixture":
-        """The cuts that have a share, and `others` that have none."""
-        shares = np.vstack([self.shares, np.zeros((len(others), self.shares.shape[1]))])
-        return Mixture(self.game, self.cuts + others, shares).pooled(len(self.cuts))
+        def heights(designs: Array, points: Array) -> Array:
+            if separate:
+                return used.of(designs).sensitivity(points)
+            return used.sensitivity(rows_of(points)).reshape(points.shape[:2])
 
-    def pooled(self, first_kept: int) -> "Mixture":
-        """Equal cuts pool their shares. Before number `first_kept`, a cut with no share goes."""
-        rows = np.flatnonzero(self.shares.any(axis=1) | (np.arange(len(self.cuts)) >= first_kept))
-        twins: dict[bytes, list[int]] = {}
-        for k in rows.tolist():
-            key = b"".join(fits["parameters"][k].tobytes() for fits in self.cuts.fits)
-            twins.setdefault(key, []).append(k)
-        shares = np.array([self.shares[group].sum(axis=0) for group in twins.values()])
-        return Mixture(self.game, self.cuts[np.array([g[0] for g in twins.values()])], shares)
+        on_grid = np.atleast_2d(used.sensitivity(self.game.space.grid(fine).points))
+        return find_peaks(
+            self.game.space, heights, on_grid, starts.reshape(-1, *starts.shape[-2:]), fine
+        )
+
+    def _keeping(self, keep: Array, rank: Array) -> "Mixture":
+        """Each scenario's kept cuts in the order of their `rank`. Its first fills any gaps."""
+        order = np.lexsort((rank, ~keep), axis=0)[: keep.sum(axis=0).max()]
+        kept = np.take_along_axis(keep, order, 0)
+        shares = np.take_along_axis(self.shares, order, 0) * kept
+        order = np.where(kept, order, order[0])[:, self.game.scenario]
+        return Mixture(self.game, self.cuts[order, np.arange(order.shape[1])], shares)
 
 
-@dataclass(frozen=True)
-class Position:
-    """A design, the rivals' locally best fits to it, and each scenario's least total."""
+class Trial(NamedTuple):
+    """A design, and the rivals' locally best fits to it. The first cut has the best ones."""
 
     points: Array
     weights: Array
     mixture: Mixture
-    totals: Array
+    values: Array  # (cuts, scenarios): the cuts' mean payments
+    doubt: Array  # (scenarios,): how far rounding error may hide a lower value
 
     @property
-    def game(self) -> Game:
-        return self.mixture.game
+    def totals(self) -> Array:
+        """A lower bound for each scenario, if the search was thorough."""
+        return (self.values[0] - self.doubt).clip(min=0)
 
-    @cached_property
+    @property
     def value(self) -> float:
         return float(self.totals.min())
-
-    def undercut_by(self, cuts: Cuts) -> "Position":
-        """The same design, valued no higher than any of these cuts pays, or could if it went on."""
-        paid = self.game.payments(cuts, self.points) @ self.weights
-        beyond = self.game.totals([fits["beyond"][..., None] for fits in cuts.fits])[..., 0]
-        paid = (paid - beyond).clip(min=0)
-        return replace(self, totals=np.fmin(self.totals, paid.min(axis=0)))
-
-    def couplings(self, points: Array) -> Array:
-        """Rows c, at `points` that begin with the support: refitting wins back ``|c @ dw|**2``."""
-        weights = np.concatenate([self.weights, np.zeros(len(points) - len(self.weights))])
-        rows = []
-        for part in self.mixture.deviations:
-            if len(part.mass):
-                found = part.contest.couplings(points, weights, part.fits, part.case)
-                rows.append((found * np.sqrt(part.mass)[:, None, None]).reshape(-1, len(points)))
-        return np.concatenate(rows)

@@ -1,141 +1,140 @@
-"""Standardised maximin designs: add the worst cases of the design until none is left."""
+"""Standardised maximin designs, by exchanging worst cases.
+
+The maximin design for a few truths is a game with one scenario for each, and its value bounds the
+answer from above. That design's worst efficiency over the whole region bounds it from below. So add
+the worst cases to the few until the bounds meet (Blankenship and Falk, J. Optim. Theory Appl. 19,
+1976). The dual shares of the last game are the least favourable prior of Theorem 3.2.
+"""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._arrays import Array
-from .climb import TOL, climb
-from .fit import Search
-from .game import Cuts
-from .landscape import MAX_DESCENTS, SAME_SPOT, Landscape
-from .ledger import GOOD_SHRINK, Solution
-from .progress import Progress
-from .space import local_minima
+from .._arrays import Array, rows_of
+from .descent import descend
+from .game import Game, Mixture, Trial
+from .optima import LocalOptima
+from .pair import Given, Pair
+from .region import Region
+from .settings import PATIENCE, QUICK, STEP, THOROUGH, TOL, Effort
+from .solve import Solution, solve
+from .space import lowest_dips
 from .tidy import pool
 
-# The loop starts from this many nodes of the grid, and adds its dips and this many lowest nodes.
-FIRST_SPOTS, LOWEST_SPOTS = 9, 5
-# It has stalled if this many rounds do not shrink the gap; more, while that is above tol.
-PATIENCE, LONG_PATIENCE = 5, 15
-# Until the audit, worst cases need be located only to this share of the gap.
-ROUGHLY = 0.01
-# An audit upsets the loop if it widens the gap by this share of tol.
-NEWS = 0.2
-# A spot with less probability than this is left out of the least favourable prior.
-DUST = 1e-7
+Design = tuple[Array, Array]  # points and weights
 
 
-class Maximin(NamedTuple):
-    solution: Solution
-    active: Array  # the spots that have a share in the certificate
-    shares: Array
-    optima: list[Solution]  # the local ones that the value depends on
+class Efficiencies:
+    """The efficiency of a design across a region. Worst cases are located to this `precision`."""
 
-    def least_favourable(self) -> tuple[Array, Array]:
-        """Spots and their masses. Those that close in on one worst case are reported as one."""
-        used = self.shares > DUST
-        return pool(self.active[used], self.shares[used], SAME_SPOT)
+    def __init__(self, region: Region, pair: Pair, given: Given | None, precision: float) -> None:
+        self.region, self.precision, self._pair = region, precision, pair.beside(given)
+        self._optima = LocalOptima(pair, max(precision, TOL / 4))
+
+    def optima(self, spots: Array, effort: Effort) -> list[Solution]:
+        return self._optima(self.region.theta(spots), effort)
+
+    def game(self, spots: Array, effort: Effort) -> Game:
+        """In which each spot's loss is divided by its local optimum."""
+        best = np.array([solution.divisor for solution in self.optima(spots, effort)])
+        return Game.by_case(replace(self._pair.at(self.region.theta(spots)), weight=1 / best))
+
+    def at(self, design: Design, spots: Array, effort: Effort) -> Array:
+        """An optimum's value is the smoother divisor, but a claim must use its upper bound."""
+        spots, index = np.unique(spots, axis=0, return_inverse=True)
+        best = np.array(
+            [s.upper_bound if effort is THOROUGH else s.divisor for s in self.optima(spots, QUICK)]
+        )
+        game = Game.by_case(self._pair.at(self.region.theta(spots)))
+        return (game.play(*design, None, effort).totals / best)[index.ravel()]
+
+    def dips(
+        self, design: Design, suspects: Array, effort: Effort, refinement: int = 1, gap: float = 0
+    ) -> tuple[Array, Array]:
+        """Local minima, lowest first, and their values: from the `suspects` and a grid's dips.
+
+        While the `gap` between the bounds is wide, they need be located only roughly.
+        """
+        region, grid = self.region, self.region.grid(refinement)
+        values = self.at(design, grid.points, effort)
+        lowest = lowest_dips(values[None], grid.neighbours, PATIENCE)[0]
+        spots = np.vstack(
+            [grid.points[lowest[values[lowest] < 1.2 * values.min() + TOL]], suspects]
+        )
+
+        def roots(rows: Array, nodes: Array) -> Array:
+            own = np.dstack([spots[rows, :1].repeat(nodes.shape[1], axis=1), nodes])
+            return np.sqrt(self.at(design, rows_of(own), QUICK)).reshape(len(rows), -1, 1)
+
+        if region.ranged:
+            cell = np.minimum(np.ptp(region.box, axis=0), np.pi) / region.levels
+            step = max(10 * np.sqrt(self.precision), 30 * STEP)
+            settled = max(self.precision, min(gap, 0.1) / 30)
+            spots[:, 1:] = descend(roots, spots[:, 1:], region.box, 12, cell, step, settled)
+        self.optima(spots, effort)
+        values = self.at(design, spots, effort)
+        spots, values = spots[np.argsort(values)], np.sort(values)
+        groups = pool(spots, 1 + values, np.sqrt(self.precision))[2]
+        first = np.sort(np.unique(groups, return_index=True)[1])
+        return spots[first], values[first]
+
+    def worst(self, design: Design, suspects: Array) -> tuple[Array, Array, bool]:
+        """The last check: refine the grid until no new dip appears. Also whether that happened."""
+        spots, values = self.dips(design, suspects, THOROUGH)
+        refinements = {1: (4, 8, 16), 2: (2, 3)}.get(len(self.region.ranged), ())
+        for refinement in refinements:
+            more, theirs = self.dips(design, spots[:0], THOROUGH, refinement)
+            news = theirs[0] < values[0] * (1 - max(3 * self.precision, TOL))
+            order = np.argsort(np.r_[values, theirs])
+            spots, values = np.vstack([spots, more])[order], np.r_[values, theirs][order]
+            if not news:
+                return spots, values, True
+        return spots, values, not refinements
 
 
-def solve_maximin(landscape: Landscape, tol: float, max_iter: int, progress: Progress) -> Maximin:
-    """Solve on a growing finite set of spots, which bounds the answer from above."""
-    # The finite games get half of the tolerance, or less if the worst cases are known better.
-    scan, inner_tol = landscape.region.scan, min(tol / 2, max(2 * landscape.precision, TOL / 2))
-    inner_tol = max(inner_tol, landscape.precision)  # no finer than the local optima are known
-
-    latest: tuple[Solution, Array] | None = None
-
-    def solve(spots: Array, check: Search) -> Solution:
-        nonlocal latest
-        start = _carried_over(*latest, spots) if latest else None
-        solution = climb(landscape.game(spots, check), inner_tol, max_iter, start, progress, check)
-        latest = solution, spots
-        return solution
-
-    # Estimates are enough to learn which nodes of the grid matter.
-    news = scan[np.linspace(0, len(scan) - 1, FIRST_SPOTS).astype(int)]
-    spots = scan[:0]
-    for _ in range(max_iter):
-        spots = np.unique(np.vstack([spots, news]), axis=0)
-        solution = solve(spots, Search.GLANCE)
-        if not len(news := _unknown(_low_nodes(landscape, solution, tol), spots)):
-            break
-
-    spots = suspects = spots[solution.certificate.shares.any(axis=0)]
-    gaps: list[float] = []
-    tried: set[int] = set()
+def solve_maximin(
+    efficiencies: Efficiencies, tol: float, max_iter: int
+) -> tuple[Solution, Array, list[Solution]]:
+    """The solution, the spots that are its scenarios, and the local optima behind it."""
+    grid = efficiencies.region.grid().points
+    spots = np.unique(grid[np.linspace(0, len(grid) - 1, 9).astype(int)], axis=0)
+    solution, suspects, gaps = None, spots[:0], [1.0]
+    old, checking, aim = spots, False, min(tol / 2, 10 * efficiencies.precision)
     for rounds_left in reversed(range(max_iter)):
-        spots = np.unique(np.vstack([spots, news]), axis=0)
-        solution = solve(spots, Search.AUDIT)
-        news = _unknown(_low_nodes(landscape, solution, tol), spots)
-        if len(news) and rounds_left:
-            suspects, tried = np.vstack([suspects, news[:1]]), set()
-            continue
+        effort = THOROUGH if checking or not rounds_left else QUICK
+        game = efficiencies.game(spots, effort)
+        start = solution and _carried_over(solution, old, spots, game)
+        solution = solve(game, tol / 4, max_iter, start, effort)
+        design, active = solution.trial[:2], solution.certificate.shares.any(axis=0)
+        if effort is THOROUGH:
+            suspects, values, settled = efficiencies.worst(
+                design, np.vstack([suspects, spots[active]])
+            )
+        else:
+            suspects, values = efficiencies.dips(design, suspects, QUICK, gap=gaps[-1] ** 2)
+        gaps.append(1 - values[0] / solution.value if solution.value else 0)
 
-        roughly = ROUGHLY * (gaps[-1] if gaps else tol)
-        suspects, values, news = _follow(landscape, solution, spots, suspects, roughly)
-        gaps.append(1 - values[0] / solution.upper_bound)
-        if not len(news) or _stalled(gaps, tol) or landscape.exhausted or not rounds_left:
-            design = solution.position.points, solution.position.weights
-            suspects, values = landscape.worst(*design, suspects, tried, solution.value)
-            news = _unknown(suspects[values < solution.value], spots)
-            upset = 1 - values[0] / solution.upper_bound > max(gaps[-1] + NEWS * tol, tol / 2)
-            if not (upset and len(news)) or landscape.exhausted:
-                break
-            gaps = []
-
-    shares = solution.certificate.shares.sum(axis=0)
-    active = spots[shares > 0]
-    optima = landscape.optima(np.vstack([active, suspects[:1]]))
-    on_spots = solution.allowing_for(optima).value
-    value, limit = min(on_spots, values[0]), solution.limit if rounds_left else "rounds"
-    unexplained = on_spots * (1 - landscape.precision) - value
-    if rounds_left and len(news) and unexplained > tol / 2 * value:
-        limit = "worst cases"
-        if value < solution.upper_bound * (1 - tol):
-            # The search was still finding new dips, so allow for one twice as deep as the last.
-            value = max(value - (solution.value - values[0]), 0)
-    return Maximin(replace(solution, value=value, limit=limit), active, shares[shares > 0], optima)
-
-
-def _carried_over(solution: Solution, old: Array, new: Array) -> Solution:
-    """A start for a game on `new` spots. Each takes its nearest old spot's fits, and no share."""
-    distance, nearest = KDTree(old).query(new)
-    mixture = solution.certificate
-    cuts = Cuts([fits[:, nearest] for fits in mixture.cuts.fits])
-    shares = mixture.shares[:, nearest] * (distance == 0)
-    return replace(solution, certificate=replace(mixture, cuts=cuts, shares=shares))
-
-
-def _follow(
-    landscape: Landscape, solution: Solution, spots: Array, suspects: Array, roughly: float
-) -> tuple[Array, Array, Array]:
-    """Where the worst cases have moved to, their efficiencies, and those that are new and low."""
-    design, finest = (solution.position.points, solution.position.weights), landscape.precision
-    for precision in sorted({max(roughly, finest), finest}, reverse=True):
-        suspects, values = landscape.follow(*design, suspects, precision)
-        if len(news := _unknown(suspects[values < solution.value * (1 - finest)], spots)):
+        patience = PATIENCE if gaps[-1] > tol / 2 else 3
+        stalled = len(gaps) > patience and min(gaps[-patience:]) > min(gaps[:-patience]) / 1.5
+        if (checking and (gaps[-1] <= tol / 2 or stalled)) or not rounds_left:
             break
-    return suspects, values, news
+        checking, old = checking or gaps[-1] <= aim or stalled, spots
+        # Spots that the design has left far behind would only slow the game.
+        near = active | (solution.trial.totals < solution.value * (1 + 3 * gaps[-1]))
+        spots = np.unique(np.vstack([spots[near], suspects[values < solution.value]]), axis=0)
+        suspects = suspects[values < 1.1 * values[0]]
+
+    assert solution
+    limit = solution.limit if settled and gaps[-1] <= tol / 2 else "worst cases"
+    # If each finer grid has shown a deeper dip, we know of no lower bound but 0.
+    value = min(solution.value, values[0]) if settled else 0.0
+    optima = efficiencies.optima(spots[active], THOROUGH) + efficiencies.optima(suspects[:1], QUICK)
+    return replace(solution, value=value, limit=limit if rounds_left else "rounds"), spots, optima
 
 
-def _low_nodes(landscape: Landscape, solution: Solution, tol: float) -> Array:
-    """The dips and the lowest nodes of the grid, where the design falls short of its value."""
-    region, design = landscape.region, solution.position
-    values = landscape.efficiencies(design.points, design.weights, region.scan, Search.GLANCE)
-    order = np.argsort(values)
-    dips = order[local_minima(values, region.neighbours)[order]]
-    nodes = np.r_[dips[:MAX_DESCENTS], order[:LOWEST_SPOTS]]
-    return region.scan[nodes[values[nodes] < solution.value * (1 - tol / 2)]]
-
-
-def _stalled(gaps: list[float], tol: float) -> bool:
-    patience = PATIENCE if gaps[-1] < tol else LONG_PATIENCE
-    return len(gaps) > patience and min(gaps) > GOOD_SHRINK * min(gaps[:-patience])
-
-
-def _unknown(spots: Array, known: Array) -> Array:
-    return spots[~(spots[:, None] == known).all(axis=2).any(axis=1)]
+def _carried_over(solution: Solution, old: Array, new: Array, game: Game) -> Trial:
+    """A start for the `game`. A new spot takes the fits of the nearest old one, and no share."""
+    distance, nearest = KDTree(old).query(new)
+    cuts, shares = solution.certificate.cuts[:, nearest], solution.certificate.shares[:, nearest]
+    return game.play(*solution.trial[:2], Mixture(game, cuts, shares * (distance == 0)), QUICK)

@@ -1,223 +1,204 @@
-"""The accelerator: Newton's step for a design, from a quadratic programme over the cuts.
+"""The accelerator: Newton's step on a design's points and weights.
 
-The variables are the changes of the weights and, for a point that slides, its weight times its
-shift. In these variables the local model of the criterion is concave. All arrays have a leading
-axis, so that many designs can step at once.
+A flat cut pretends that the rival will not refit. To second order, changing the weights by δ
+changes a cut's loss by Σ δᵢ ψ(xᵢ) - Σ (c δ)², where the rows c are the fit's couplings (Chapter
+13). A point may also slide by s. With m = w s as the variable, that adds ψ'(x) m + ψ''(x) m² / 2w,
+and c'(x) m to each coupling. The model is concave, so the best step is a quadratic programme.
+Arrays have a leading axis of designs, so that separate cases can step together.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .descent import SETTLED, differences, principal_axes, stencil
-from .game import WILD
-from .quadratic import best_change
+from .._arrays import Array, rows_of
+from .descent import differences, principal_axes, stencil
+from .game import Mixture, Peaks, Trial
+from .programmes import quadratic_programme
+from .settings import CROWD, SETTLED, STEP, WILD
 from .space import Space
-
-# Differences in x and the longest slide, as shares of the space's resolution at a point.
-STEP, MAX_STEP = 2e-4, 0.01
-MAX_SHIFT = 0.1
-# Between audits peaks are located only roughly, and this close they are one peak.
-SAME_PEAK = 1e-3
-# Only the highest peaks and the lowest cuts can matter within one step.
-MAX_NEW_POINTS = 60
-MAX_CUTS = 150
-# Every variable gets a tenth of the gap as curvature, which fades fast enough for Newton's speed.
-DAMPING, LEAST_DAMPING = 0.1, 1e-6
-# A second difference must be this multiple of the noise, and a curvature's rounding is this share.
-ABOVE_NOISE, ROUNDING = 100, 1e-13
-# A promise of this share of the sensitivity is too much for the quadratic model to vouch for.
-RASH = 0.05
 
 
 class Step(NamedTuple):
-    """From `weights` to `target` on the `points`. It expects these `shares` and this `gain`."""
+    """From `weights` to `target` on the `points`, each of which slides by `moments` / weight."""
 
     points: Array
     weights: Array
     target: Array
     moments: Array
-    shares: Array
-    gain: Array
-    scale: Array  # the height of the sensitivity
+    reply: Mixture  # that the step expects
+    gain: Array  # that it promises
 
-    def is_rash(self, parameters: int) -> Array:
-        """Whether it promises much by leaving so few points that the rival may fit them all."""
-        return (self.gain > RASH * self.scale) & ((self.target > 0).sum(axis=1) <= parameters)
-
-    def designs(self, length: Array | float, space: Space) -> tuple[Array, Array]:
-        """Points and weights, some of them 0, after this share of the step."""
-        length = np.reshape(length, (-1, 1))
+    def designs(self, length: Array | float) -> tuple[Array, Array]:
+        """After this share of the step. Where one has fewer points, it repeats its heaviest."""
+        space, length = self.reply.game.space, np.reshape(length, (-1, 1))
         mass = self.weights + length * (self.target - self.weights)
         points = self.points + self.moments * np.where(mass > 0, length / mass, 0)[..., None]
+        order = np.argsort(-mass, axis=1, kind="stable")[:, : (mass > 0).sum(axis=1).max()]
+        mass = np.take_along_axis(mass, order, 1)
+        points = np.take_along_axis(points, np.where(mass > 0, order, order[:, :1])[..., None], 1)
         return points.clip(space.lower, space.upper), mass / mass.sum(axis=1, keepdims=True)
 
 
-def newton_step(
+def newton_step(trial: Trial, peaks: Peaks) -> Step:
+    """The best step against the trial's cuts, curved as its mixture is."""
+    mixture = trial.mixture
+    game, space = mixture.game, mixture.game.space
+    weights = np.atleast_2d(trial.weights)
+    designs, n = weights.shape
+    support = trial.points.reshape(designs, n, -1)
+    scale = peaks.heights.max(axis=1, keepdims=True)
+    shares = mixture.shares.T if game.separate else mixture.shares.reshape(1, -1)
+
+    # One table holds the sensitivity, the cuts and the couplings, at the points and around them.
+    points = np.hstack([support, peaks.points])
+    units = space.resolution(support) * (weights > 0)[..., None]
+    around = stencil(rows_of(support), 2 * STEP * rows_of(units), (space.lower, space.upper))
+    nodes = (
+        np.hstack([points, around.reshape(designs, -1, space.factors)]) if space.ranges else points
+    )
+    losses = game.losses(mixture.cuts, nodes if game.separate else nodes[0])
+    losses = losses.swapaxes(0, 1) if game.separate else rows_of(losses)[None]
+    losses = np.minimum(losses / scale[..., None], WILD)
+    couplings = all_couplings(trial, nodes) / np.sqrt(scale[..., None])
+    table = np.hstack([shares[:, None] @ losses, losses, couplings])
+    cuts, size = slice(1, 1 + shares.shape[1]), points.shape[1]
+    levels = np.vecdot(losses[..., :n], weights[:, None])
+
+    slopes, bends = (
+        np.zeros((*units.shape, table.shape[1])),
+        np.zeros((*units.shape, space.factors)),
+    )
+    if space.ranges:
+        first, second = differences(
+            table[..., size:].mT.reshape(designs * n, -1, table.shape[1]), space.factors
+        )
+        slopes = first.reshape(slopes.shape) / (2 * STEP)
+        bends = second[..., 0].reshape(bends.shape) / (2 * STEP) ** 2
+    rises = table[:, 0, n : 2 * n] - table[:, 0, :n]
+    sliding, entering = _variables(space, support, weights, peaks, slopes[..., 0], bends, rises)
+    entering &= peaks.heights / scale > levels.min(axis=1, keepdims=True) / 2
+
+    start = np.hstack([weights, np.zeros(peaks.heights.shape)])
+    target, moments, shares, gain = (
+        start.copy(),
+        np.zeros(points.shape),
+        shares.copy(),
+        np.zeros(designs),
+    )
+    for i in range(designs):
+        used = np.flatnonzero(np.r_[weights[i] > 0, entering[i]])
+        point, factor = np.nonzero(sliding[i])
+        columns = np.hstack([table[i][:, used], slopes[i, point, factor].T])
+        bend = bends[i, point[:, None], factor[:, None], factor] * (point[:, None] == point)
+        x, unit = support[i, point, factor], units[i, point, factor]
+        room = np.minimum([(space.upper[factor] - x) / unit, (x - space.lower[factor]) / unit], 0.1)
+        model = columns[cuts], levels[i], columns[cuts.stop :], bend
+        if answer := _best_step(*model, start[i, used], np.searchsorted(used, point), room):
+            target[i, used], slides, shares[i], gain[i] = answer
+            moments[i, point, factor] = slides * unit
+    shares = shares.T if game.separate else shares.reshape(mixture.shares.shape)
+    reply = Mixture(game, mixture.cuts, shares).used()
+    return Step(points, start, target, moments, reply, gain * scale[:, 0])
+
+
+def all_couplings(trial: Trial, nodes: Array) -> Array:
+    """Of all the fits that have a share: (designs, rows, nodes). The support is the first nodes."""
+    mixture, rows = trial.mixture, []
+    game = mixture.game
+    weights = np.zeros(nodes.shape[:2])
+    weights[:, : trial.weights.shape[-1]] = trial.weights
+    points, weights = (nodes, weights) if game.separate else (nodes[0], weights[0])
+    for pair, cases, fits in game.split(mixture.cuts):
+        mass = mixture.shares[:, game.scenario[cases]] * pair.weight
+        cut, case = np.nonzero(mass)
+        if len(cut):
+            found = pair.couplings(points, weights, fits[cut, case], case)
+            found = np.nan_to_num(
+                found * np.sqrt(mass[cut, case])[:, None, None], posinf=0, neginf=0
+            )
+            if game.separate:
+                table = np.zeros((len(nodes), len(fits), *found.shape[1:]))
+                table[case, cut] = found
+                found = table
+            rows.append(found.reshape(len(nodes), -1, nodes.shape[1]))
+    return np.hstack(rows)
+
+
+def _variables(
     space: Space,
     support: Array,
     weights: Array,
-    peaks: tuple[Array, Array],
-    shares: Array,
-    noise: Array,
-    expand: Callable[[Array], tuple[Array, Array]],
-) -> Step:
-    """The step that is best against the cuts, curved as their mixture with these `shares` is.
+    peaks: Peaks,
+    slopes: Array,
+    bends: Array,
+    rises: Array,
+) -> tuple[Array, Array]:
+    """Which coordinates of the support may slide, and which peaks may enter as new points.
 
-    `peaks` are those of the mixture. ``expand(points)`` gives the cuts' payments and the
-    mixture's couplings, at points that begin with the support.
+    A point slides if Newton's rule predicts the rise to the peak above it. That fails at a kink
+    and far from a peak. Then the peak enters, and weight moves to it instead.
     """
-    count, n, _ = support.shape
-    tops, heights = peaks
-    points, scale = np.concatenate([support, tops], axis=1), heights.max(axis=1, keepdims=True)
-    heights, noise = heights / scale, noise[:, None] / scale
-    # Only ranged factors can slide. With none, the first factor stands in, with the unit 0.
-    axes = np.flatnonzero(space.ranged) if space.continuous else np.zeros(1, dtype=int)
-    lengths = space.resolution(support) * (weights > 0)[..., None]
-    unit = lengths[..., axes]
+    n = support.shape[1]
+    free, there = space.resolution(support) > 0, peaks.points[:, :n] == support
+    curvatures, axes = principal_axes(bends, free)
+    along = np.vecdot(axes.mT, slopes[:, :, None])
+    predicted = np.where(curvatures < 0, along**2 / curvatures, 0).sum(axis=2) / -2
+    smooth = (np.abs(predicted - rises) <= rises / 2 + 100 * SETTLED) & (free | there).all(axis=2)
+    smooth &= (curvatures < 0).sum(axis=2) == free.sum(axis=2)
+    reached = np.zeros(peaks.heights.shape, dtype=bool)
+    reached[:, :n] = (smooth | there.all(axis=2)) & (weights > 0)
 
-    def tabulate(nodes: Array) -> Array:
-        """In units of the scale: the sensitivity, then a row for each cut, then the couplings."""
-        payments, couplings = expand(nodes)
-        payments = np.minimum(payments / scale[..., None], WILD)
-        rows = [shares[:, None] @ payments, payments, couplings / np.sqrt(scale[..., None])]
-        return np.concatenate(rows, axis=1)
-
-    table, slopes, bending = _differentiate(tabulate, space, points, unit, axes, noise)
-    cuts = slice(1, 1 + shares.shape[1])
-    levels = np.vecdot(table[:, cuts, :n], weights[:, None])
-
-    # The variables are weights, of the support and of some peaks, and some coordinates.
-    gradient, rise = slopes[:, 0].reshape(unit.shape), heights[:, :n] - table[:, 0, :n]
-    sliding, covered = _sliders(
-        support, weights, tops[:, :n], lengths, axes, gradient, bending, rise, noise
+    # Each peak counts once: for the heaviest point that reaches it, or else at its highest copy.
+    heavy = np.hstack([weights, 0 * peaks.heights[:, n:]]) * reached
+    rank = np.lexsort((-peaks.heights, -heavy)).argsort()
+    reach = 10 * STEP * space.resolution(peaks.points)
+    same = (np.abs(peaks.points[:, :, None] - peaks.points[:, None]) <= reach[:, None]).all(axis=3)
+    first = ~(same & (rank[:, None] < rank[..., None])).any(axis=2)
+    return free & (smooth & (reached & first)[:, :n])[..., None], first & ~reached & (
+        rank < n + CROWD
     )
-    entering = _newcomers(space, tops, heights, covered, levels.min(axis=1, keepdims=True))
-    weighted = np.hstack([weights > 0, entering])
-    room = np.minimum(
-        np.stack([space.upper - support, support - space.lower])[..., axes] / unit, MAX_SHIFT
-    )
-
-    start = np.hstack([weights, np.zeros(heights.shape)])
-    target, moments = start.copy(), np.zeros(points.shape)
-    shares, gain = shares.copy(), np.zeros(count)
-    for i in range(count):
-        used, (point, factor) = np.flatnonzero(weighted[i]), np.nonzero(sliding[i])
-        columns = np.hstack([table[i][:, used], slopes[i][:, sliding[i].ravel()]])
-        bent = bending[i, point[:, None], factor[:, None], factor] * (point[:, None] == point)
-        owner = np.searchsorted(used, point)
-        model = columns[cuts], levels[i], columns[cuts.stop :], bent
-        design = start[i, used], owner, room[:, i, point, factor]
-        if answer := _best_step(*model, *design):
-            target[i, used], slides, shares[i], gain[i] = answer
-            moments[i, point, axes[factor]] = slides * unit[i, point, factor]
-    return Step(points, start, target, moments, shares, gain * scale[:, 0], scale[:, 0])
-
-
-def _differentiate(
-    tabulate: Callable[[Array], Array],
-    space: Space,
-    points: Array,
-    unit: Array,
-    axes: Array,
-    noise: Array,
-) -> tuple[Array, Array, Array]:
-    """The table at the `points`, its slopes at the support, and its first row's Hessians there."""
-    (count, n, factors), size = unit.shape, points.shape[1]
-    spacing = np.fmin(np.fmax(np.sqrt(ABOVE_NOISE * noise), STEP), MAX_STEP)[..., None]
-    frames = (spacing * unit).reshape(-1, factors, 1) * np.eye(space.factors)[axes]
-    around = stencil(points[:, :n].reshape(count * n, -1), frames).reshape(count, -1, space.factors)
-    table = tabulate(np.concatenate([points, around.clip(space.lower, space.upper)], axis=1))
-    on_stencils = table[..., size:].mT.reshape(count * n, -1, table.shape[1])
-    first, second = differences(on_stencils, factors)
-    slopes = first.reshape(count, n * factors, -1) / spacing
-    hessians = second[..., 0].reshape(count, n, factors, factors) / spacing[..., None] ** 2
-    return table[..., :size], slopes.mT, hessians
 
 
 def _best_step(
     cuts: Array,
     levels: Array,
     couplings: Array,
-    bending: Array,
+    bend: Array,
     weights: Array,
     owner: Array,
     room: Array,
 ) -> tuple[Array, Array, Array, float] | None:
     """For one design: the new weights, the slides, the cuts' shares and the gain.
 
-    Columns are variables: first the weights, and then the slides, each of the point `owner`.
+    The variables are the changes of the weights, the slides, each of its point `owner`, and last
+    the rise of the lowest cut.
     """
-    m, lowest = len(weights), levels.argsort()[:MAX_CUTS]
-    curvature = 2 * couplings.T @ couplings
-    curvature[m:, m:] -= bending / weights[owner]
+    m, size, lowest = len(weights), cuts.shape[1], levels.argsort()[: 2 * CROWD]
+    curvature = np.zeros((size + 1, size + 1))
+    curvature[:size, :size] = 2 * couplings.T @ couplings
+    curvature[m:size, m:size] -= bend / weights[owner]
     curvature[:m, :m] += 1  # costs nothing while the weights sum to 1, and aids conditioning
-    damping = max(DAMPING * (1 - levels[lowest[0]]), LEAST_DAMPING)
-    curvature += np.diag(damping + ROUNDING * curvature.diagonal())
+    # The method needs strict concavity. A tenth of the gap fades fast enough for Newton's speed.
+    damping = max((1 - levels[lowest[0]]) / 10, 1 / WILD)
+    curvature += np.diag(damping + 1e-13 * curvature.diagonal())
+    curvature[size, size] = 0.01
 
-    excess, limits = levels[lowest] - levels[lowest[0]], _limits(weights, owner, room)
-    change, on_cuts, on_limits = best_change(cuts[lowest], excess, curvature, *limits)
-    target = np.where(on_limits[:m] > 0, 0, weights + change[:m]).clip(min=0)
+    # No cut is below the rise; weights are positive and sum to 1; a slide stays within its room.
+    identity = np.eye(size + 1)
+    limits = [np.c_[-cuts[lowest], np.ones(len(lowest))], -identity[:m], identity[:m].sum(axis=0)]
+    slack = [levels[lowest] - levels[lowest[0]], weights, [0]]
+    for sign, side in zip((1, -1), room, strict=True):
+        limits.append(sign * identity[m:size] - side[:, None] * identity[owner])
+        slack.append(side * weights[owner])
+    change, duals = quadratic_programme(
+        identity[size], curvature, np.vstack(limits), np.concatenate(slack)
+    )
+
+    on_cuts, emptied = duals[: len(lowest)], duals[len(lowest) :][:m] > 0
+    target = np.where(emptied, 0, weights + change[:m]).clip(min=0)
     if not (on_cuts.any() and target.any() and np.isfinite(change).all()):
         return None
-    shares, most = np.zeros(len(levels)), MAX_SHIFT * target[owner]
+    shares, most = np.zeros(len(levels)), room * target[owner]
     shares[lowest] = on_cuts / on_cuts.sum()
-    return target, change[m:-1].clip(-most, most), shares, change[-1]
-
-
-def _sliders(
-    support: Array,
-    weights: Array,
-    tops: Array,
-    unit: Array,
-    ranged: Array,
-    gradient: Array,
-    hessian: Array,
-    rise: Array,
-    noise: Array,
-) -> tuple[Array, Array]:
-    """The coordinates that may slide, and the support points whose peak is so accounted for.
-
-    A point slides if Newton's rule predicts the `rise` to the peak above it. That fails at a kink
-    and far from a peak; then the peak enters as a new point, and weight moves instead.
-    """
-    free, level = (unit > 0)[..., ranged], (tops == support)[..., ranged]
-    curvature, axes = principal_axes(hessian)
-    slope = np.vecdot(axes, gradient[:, :, None])
-    expected = np.where(curvature < 0, slope * slope / curvature, 0).sum(axis=2) / -2
-    confirmed = np.abs(expected - rise) <= rise / 2 + SETTLED + 3 * noise
-    confirmed &= (free | level).all(axis=2) & free.any(axis=2)
-    confirmed &= (curvature < 0).sum(axis=2) == free.sum(axis=2)
-    # Of several points under one peak only the heaviest slides; the others hand it their weight.
-    rank = weights.argsort().argsort()
-    same_peak = (np.abs(tops[:, :, None] - tops[:, None]) <= SAME_PEAK * unit[:, None]).all(axis=3)
-    outweighed = (same_peak & confirmed[:, None] & (rank[:, None] > rank[..., None])).any(axis=2)
-    covered = (confirmed | level.all(axis=2)) & (weights > 0)
-    return free & (confirmed & ~outweighed)[..., None], covered
-
-
-def _newcomers(space: Space, tops: Array, heights: Array, covered: Array, value: Array) -> Array:
-    """Which peaks are high and distinct, and not above a `covered` support point."""
-    taken = np.zeros(heights.shape, dtype=bool)
-    taken[:, : covered.shape[1]] = covered
-    rank = np.lexsort((-heights, ~taken)).argsort()
-    reach = SAME_PEAK * space.resolution(tops)
-    same = (np.abs(tops[:, :, None] - tops[:, None]) <= reach[:, None]).all(axis=3)
-    repeated = (same & (rank[:, None] < rank[..., None])).any(axis=2)
-    entering = ~taken & ~repeated & (heights > value / 2)
-    return entering & (np.where(entering, rank, len(rank[0])).argsort().argsort() < MAX_NEW_POINTS)
-
-
-def _limits(weights: Array, point: Array, room: Array) -> tuple[Array, Array]:
-    """Weights stay positive and sum to at most 1, and a sliding point stays within its `room`."""
-    n, moving = len(weights), np.arange(len(point))
-    limits = np.zeros((n + 1 + 2 * len(point), n + len(point)))
-    limits[:n, :n], limits[n, :n] = -np.eye(n), 1
-    for side, sign in enumerate((1, -1)):
-        rows = n + 1 + side * len(point) + moving
-        limits[rows, n + moving], limits[rows, point] = sign, -room[side]
-    slack = -limits[:, :n] @ weights
-    slack[n] = 0
-    return limits, slack
+    return target, change[m:size].clip(-most[1], most[0]), shares, float(change[-1])

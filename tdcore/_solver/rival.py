@@ -1,210 +1,199 @@
-"""The structure of a rival: which parameters are linear, and their best values given the others."""
+"""A rival's structure: which parameters are linear, and their best values given the others.
 
-from functools import cache
+If the curve is offset(x, u) + Σ aₖ columnₖ(x, u), then for each u the best a is a linear
+regression, and only u need be searched. This is the variable projection of Golub and Pereyra
+(SIAM J. Numer. Anal. 10, 1973). It is a shortcut, so it is verified at the points where it is used.
+"""
+
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, read_only
+from .._arrays import Array
 from ..model import Model
-from .chart import Chart
 from .curve import Curve
-from .errors import Errors
-from .projection import Projection, length, project
-from .rounding import UNIT
+from .loss import Loss
+from .settings import FAR, MAX_DIMENSIONS, PROBE, RANK
 from .space import Space
-
-MAX_NONLINEAR = 4
-MAX_BOUNDED_LINEAR = 4
-# A linear parameter is probed at this value, so that a large offset cannot swamp its term.
-PROBE = 2.0**100
-# A model is linear if it adds up to within this share of its terms, which allows for rounding.
-AFFINE = 1e-11
-# Nodes of the grid in x at which it is probed too, since small parameters act only there.
-NEAR_THE_ENDS = [5, 9, 12, -6, -10, -13]
 
 
 class Rival:
-    """A rival as ``offset(x, u) + coefficients @ columns(x, u)``, with u the searched parameters.
+    """A model with its bounds `lower` and `upper`. `linear` marks what is so on the space."""
 
-    The search works with *places*, which are u in the coordinates of the `chart`.
-    """
-
-    def __init__(self, model: Model, space: Space, errors: Errors) -> None:
-        self.errors = errors
-        everything = (-np.inf, np.inf)
-        bounds = [model.bounds.get(name, everything) for name in model.parameters]
-        self.bounds = np.array(bounds).reshape(-1, 2).T
-        trials = _trial_values(*self.bounds)
-        self.curve = Curve(model, space, "the rival", trials[:, 0])
-        self.probes = space.spread
-        if space.continuous and space.factors == 1:
-            self.probes = np.vstack([space.spread, space.grid[NEAR_THE_ENDS]])
-        self.trials = trials
-        bounded = np.isfinite(self.bounds).any(axis=0)
-        self.linear = self._find_linear(trials, bounded) if errors.normal else self._none_linear()
-        self.searched = [i for i in range(len(bounds)) if i not in self.linear]
-        self.names = [model.parameters[i] for i in self.searched]
-        if len(self.searched) > MAX_NONLINEAR:
+    def __init__(self, model: Model, space: Space, loss: Loss) -> None:
+        self.space, self.loss, self.names = space, loss, np.array(model.parameters, dtype=object)
+        bounds = [model.bounds.get(name, (-np.inf, np.inf)) for name in self.names]
+        self.lower, self.upper = np.reshape(bounds, (-1, 2)).T
+        self._bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
+        self.trials = _trial_values(self.lower, self.upper, space)
+        self.curve = Curve(model, space, "the rival", self.trials[:, 0])
+        self.linear = self.linear_at(space.spread, np.full(len(bounds), loss.normal))
+        for name in (name for name in self.names[~self.linear] if name not in model.bounds):
+            self.curve.survey(self.trials[:, :1])
+            example = f"such as bounds={{{name!r}: (0, None)}}"
             raise ValueError(
-                f"the rival has {len(self.searched)} nonlinear parameters; the limit is "
-                f"{MAX_NONLINEAR}, beyond which the global fit cannot be trusted"
-                + ("" if errors.normal else f". With {errors.name}, every parameter counts.")
+                f"the rival's parameter {name!r} is not linear, so it needs bounds, {example}: "
+                "the design depends on the values allowed"
+                if loss.normal
+                else f"with {loss.name} every parameter of the rival is searched for, so "
+                f"{name!r} needs bounds too, {example}"
             )
-        self.chart = Chart(
-            self.bounds[:, self.searched], space, not self.searched or self.curve.traceable
-        )
-        self._survey(trials[:, 0])
-        size = len(self.searched)
-        shapes = {"parameters": (len(bounds),), "place": (size,), "frame": (size, size)}
-        fields = [(name, float, shape) for name, shape in shapes.items()]
-        self.record = np.dtype(
-            [*fields, ("loss", float), ("noise", float), ("error", float), ("beyond", float)]
-        )
-        self.linear_bounds = self.bounds[:, self.linear] if bounded[self.linear].any() else None
+        self._refuse_gaps()
+        if (count := np.sum(~self.linear)) > MAX_DIMENSIONS:
+            raise ValueError(
+                f"the rival has {count} nonlinear parameters; the limit is {MAX_DIMENSIONS}, "
+                "beyond which the global fit cannot be trusted"
+                + ("" if loss.normal else f". With {loss.name}, every parameter counts.")
+            )
 
-    def parameters(self, places: Array, coefficients: Array) -> Array:
-        """Rows of all the parameters, in the model's order."""
-        rows = np.empty((len(places), self.bounds.shape[1]))
-        rows[:, self.searched], rows[:, self.linear] = self.chart.values(places), coefficients
-        return rows
+    def linear_at(self, points: Array, candidates: Array) -> Array:
+        """As many of the `candidates` as are linear together at these points."""
+        bounded = self._bounded
 
-    def project(
-        self, points: Array, weights: Array, truth: Array, places: Array, stencil: bool = False
-    ) -> Projection:
-        """The best linear coefficients at each of the `places` (*batch, searched)."""
-        terms = self._terms(points, self.chart.values(places))[0]
-        gaps = self.errors.gaps(points, truth, terms[0])
-        return project(terms[1:], gaps, weights, self.linear_bounds, stencil)
+        def will_do(chosen: Array) -> bool:
+            return np.sum(chosen & bounded) <= MAX_DIMENSIONS and self._adds_up(points, chosen)
 
-    def project_with_noise(
-        self,
-        points: Array,
-        weights: Array,
-        truth: Array,
-        places: Array,
-        stencil: bool = False,
-        bounded: bool = True,
-    ) -> tuple[Projection, Array]:
-        """Also the rounding error of each fitted curve, which is large near a limit."""
-        terms, parameters, values = self._terms(points, self.chart.values(places))
-        gaps = self.errors.gaps(points, truth, terms[0])
-        fit = project(terms[1:], gaps, weights, self.linear_bounds if bounded else None, stencil)
-        errors = UNIT * np.abs(terms)
-        if self.searched:
-            traced = self.curve.rounding(points, parameters, values)
-            traced[1:] /= PROBE
-            errors = np.fmax(errors, traced)
-        total = errors[0] * self.errors.slopes(gaps, truth, terms[0])
-        for k, error in enumerate(errors[1:]):
-            total = total + np.abs(fit.coefficients[..., k, None]) * error
-        return fit, length(total, weights)
-
-    def overflows(self, points: Array, places: Array) -> bool:
-        """Whether the formula leaves the range of floating point at any of these places."""
-        return self.curve.overflows(points, self._arguments(self.chart.values(places)))
-
-    def _arguments(self, searched: Array) -> list[Any]:
-        """Parameters that give the offset, and then the offset with each linear term."""
-        probes = _one_term_each(len(self.linear) + 1, searched.ndim - 1)
-        parameters: list[Any] = [None] * self.bounds.shape[1]
-        for i, index in enumerate(self.searched):
-            parameters[index] = searched[None, ..., i]
-        for k, index in enumerate(self.linear):
-            parameters[index] = probes[k + 1]
-        return parameters
-
-    def _terms(self, points: Array, searched: Array) -> tuple[Array, list[Any], Array]:
-        """The offset followed by the columns; and the arguments and values that gave them."""
-        parameters = self._arguments(searched)
-        values = self.curve(points, parameters)
-        if not parameters:
-            values = values.reshape(1, -1, *[1] * (searched.ndim - 2), values.shape[-1])
-        terms = (values - values[0]) / PROBE
-        terms[0] = values[0]
-        return terms, parameters, values
-
-    def _survey(self, typical: Array) -> None:
-        """Refuse bounds that allow a pole or a gap. Overflow and underflow are harmless."""
-        rows = [] if self.searched else [typical]
-        for index, values in zip(self.searched, self.chart.samples(), strict=True):
-            rows += [np.r_[typical[:index], value, typical[index + 1 :]] for value in values]
-        parameters = np.transpose(rows)
-        suspect = ~np.isfinite(self.curve(self.curve.space.grid, parameters).sum(axis=1))
-        harmless = [
-            row
-            for row in np.flatnonzero(suspect)
-            if self.searched and self.curve.overflows(self.curve.space.grid, parameters[:, row])
-        ]
-        self.curve.survey(np.delete(parameters, harmless, axis=1))
-
-    def _find_linear(self, trials: Array, bounded: Array) -> list[int]:
-        model = self.curve.model
-        free = [i for i, name in enumerate(model.parameters) if name not in model.bounds]
-        linear = free if free and self._is_linear(free, trials) else []
-        for i in free + [i for i in range(len(trials)) if i not in free]:
-            if i in linear or (bounded[i] and bounded[linear].sum() == MAX_BOUNDED_LINEAR):
-                continue
-            if self._is_linear([*linear, i], trials):
-                linear = [*linear, i]
-            elif i in free:
-                self.curve.survey(trials[:, :1])
-                name = model.parameters[i]
-                raise ValueError(
-                    f"the rival's parameter {name!r} is not linear, so it needs bounds, such as "
-                    f"bounds={{{name!r}: (0, None)}}: the design depends on the values allowed"
-                )
+        if not candidates.any() or will_do(candidates):
+            return candidates
+        linear = np.zeros(len(candidates), dtype=bool)
+        unnamed = [name not in self.curve.model.bounds for name in self.names]
+        for i in np.lexsort((~np.array(unnamed), bounded)):
+            linear[i] = candidates[i]
+            linear[i] = linear[i] and will_do(linear)
         return linear
 
-    def _none_linear(self) -> list[int]:
-        """Only a sum of squares has a formula for its best coefficients."""
-        model = self.curve.model
-        for name in (name for name in model.parameters if name not in model.bounds):
-            raise ValueError(
-                f"with {self.errors.name} every parameter of the rival is searched for, so "
-                f"{name!r} needs bounds too, such as bounds={{{name!r}: (0, None)}}"
-            )
-        return []
+    def terms(self, points: Array, linear: Array, values: Array) -> tuple[Array, Array]:
+        """The offset and the columns (linear, *batch, points), for the others' `values`."""
+        probes = PROBE * np.eye(linear.sum() + 1)[1:]
+        arguments: list[Any] = [None] * len(linear)
+        for k, i in enumerate(np.flatnonzero(linear)):
+            arguments[i] = probes[k].reshape(-1, *[1] * (values.ndim - 1))
+        for k, i in enumerate(np.flatnonzero(~linear)):
+            arguments[i] = values[None, ..., k]
+        curves = self.curve(points, arguments)
+        return curves[0], (curves[1:] - curves[0]) / PROBE
 
-    def _is_linear(self, chosen: list[int], trials: Array) -> bool:
-        """Whether the model is affine in these parameters together."""
+    def project(
+        self, points: Array, weights: Array, truths: Array, linear: Array, values: Array
+    ) -> tuple[Array, Array, list[Array]]:
+        """Complete the `values` (*batch, nonlinear) of the other parameters to the best fits.
 
-        def at(*values: Array) -> Array:
-            parameters = np.repeat(trials[:, None], len(values), axis=1)
-            parameters[chosen] = np.stack(values, axis=1)
-            return self.curve(self.probes, parameters)
+        Returns the fits, their residuals, and an orthonormal basis of the free linear terms.
+        """
+        if not linear.any():
+            curves = self.curve(points, np.moveaxis(values, -1, 0))
+            return values, self.loss.residuals(points, truths, curves), []
+        offset, columns = self.terms(points, linear, values)
+        bounds = self.lower[linear], self.upper[linear]
+        solved, residuals, basis = bounded_regression(columns, truths - offset, weights, *bounds)
+        fits = np.empty((*solved.shape[:-1], len(linear)))
+        fits[..., linear], fits[..., ~linear] = solved, values
+        return fits, residuals, basis
 
-        def sums_to(total: Array, parts: Array) -> bool:
-            error = np.abs(parts.sum(axis=0) - total).max(axis=1)
-            defined = np.isfinite(error)
-            return (
-                defined.any() and (error <= AFFINE * np.abs(parts).max(axis=(0, 2)))[defined].all()
-            )
+    def errors(self, points: Array, truths: Array, fits: Array, residuals: Array) -> Array:
+        """How far rounding error can move the `residuals` of these fits, with a margin."""
+        parameters = np.moveaxis(fits, -1, 0)
+        if not len(parameters):
+            return np.zeros(residuals.shape)
+        errors = 2 * self.curve.rounding(
+            points, parameters, curves := self.curve(points, parameters)
+        )
+        return errors if self.loss.normal else errors * np.fmax(residuals / (truths - curves), 0)
 
-        # Values outside the bounds, and huge ones, are tried only once modest ones have passed.
-        modest = trials[chosen]
-        for other in (np.roll(modest, 1, axis=1), -3 * modest, PROBE * modest):
-            values = at(modest, other, (modest + other) / 2)
-            if not sums_to(2 * values[2], values[:2]):
+    def _adds_up(self, points: Array, linear: Array) -> bool:
+        """Whether the curve is the sum of its terms, for coefficients of either sign."""
+        # Values beyond the bounds, which may be absurd, are tried only once these have passed.
+        other = np.where(linear[:, None], np.roll(self.trials, 1, axis=1), self.trials)
+        first, middle, last = (
+            self.curve(points, t[:, :3]) for t in (self.trials, (self.trials + other) / 2, other)
+        )
+        if (np.abs(first + last - 2 * middle) > 1e-6 * (np.abs(first) + np.abs(last))).any():
+            return False
+        for sign in (1, -3):
+            trials = np.where(linear[:, None], sign * self.trials, self.trials)
+            total = self.curve(points, trials)
+            offset, columns = self.terms(points, linear, trials[~linear].T)
+            terms = columns * trials[linear, :, None]
+            size = np.abs(offset) + np.abs(terms).sum(axis=0)
+            error = np.abs(total - offset - terms.sum(axis=0))
+            defined = np.abs(total) < FAR
+            agree = (error <= 10 * RANK * size + 1 / FAR) & (size < np.inf)
+            # A threshold beyond the points seems to add 0 to the curve, but is not linear for that.
+            idle = ~columns.any(axis=(1, 2)) & self._bounded[linear]
+            if idle.any() or not (defined.any() and agree[defined].all()):
                 return False
-        probes = PROBE * np.eye(len(chosen))[..., None] * np.ones_like(modest)
-        total, offset, *probed = at(modest, 0 * modest, *probes)
-        terms = (probed - offset) * (modest / PROBE)[..., None]
-        return sums_to(total, np.concatenate([[offset], terms]))
+        return True
+
+    def _refuse_gaps(self) -> None:
+        """Bounds must not allow a pole or an undefined value. Overflow and underflow do no harm."""
+        curve, grid, trials = self.curve, self.space.grid().points, self.trials
+        suspects = np.flatnonzero(~np.isfinite(curve(grid, trials).sum(axis=1)))
+        harmless = [row for row in suspects if curve.overflows(grid, trials[:, row])]
+        curve.survey(np.delete(trials, harmless, axis=1))
 
 
-@cache
-def _one_term_each(count: int, batch_axes: int) -> Array:
-    return read_only(PROBE * np.eye(count).reshape(count, count, *[1] * batch_axes))
+def regression(columns: Array, target: Array, weights: Array) -> tuple[Array, Array, list[Array]]:
+    """Many weighted regressions, by modified Gram-Schmidt. A dependent column gets a 0.
+
+    Returns the coefficients (*batch, columns), the residuals, and the orthonormal basis.
+    """
+
+    def inner(first: Array, second: Array) -> Array:
+        return np.einsum("...i,...i->...", first * weights, second)
+
+    basis: list[Array] = []
+    triangle, solution = {}, []
+    for j, column in enumerate(columns):
+        whole = inner(column, column)
+        for i, earlier in enumerate(basis):
+            triangle[i, j] = inner(earlier, column)
+            column = column - triangle[i, j][..., None] * earlier
+        left = inner(column, column)
+        triangle[j, j] = np.where(left > (RANK / 20) ** 2 * whole + 1e-300, np.sqrt(left), np.inf)
+        basis.append(column / triangle[j, j][..., None])
+        solution.append(inner(basis[j], target))
+        target = target - solution[j][..., None] * basis[j]
+    for i, j in sorted(triangle, reverse=True, key=lambda pair: pair[::-1]):
+        if i == j:
+            solution[j] = solution[j] / triangle[j, j]
+        else:
+            solution[i] = solution[i] - triangle[i, j] * solution[j]
+    return np.stack(solution, axis=-1), target, basis
 
 
-def _trial_values(lower: Array, upper: Array) -> Array:
-    """Six unremarkable values inside the bounds of each parameter."""
-    jitter = 1 + np.arange(1, 6 * len(lower) + 1).reshape(-1, 6) * np.sqrt(2) % 1
-    sizes = jitter * [0.6, 1.3, 0.2, 3.0, 0.02, 0.8]
+def bounded_regression(
+    columns: Array, target: Array, weights: Array, lower: Array, upper: Array
+) -> tuple[Array, Array, list[Array]]:
+    """The same within bounds. The answer is the best of the feasible ones on the box's faces."""
+
+    def on_face(held: Array) -> tuple[Array, Array, list[Array]]:
+        """`held` is (*batch, columns), and NaN for a coefficient that is free."""
+        by_column = np.moveaxis(held, -1, 0)[..., None]
+        rest = target - (np.nan_to_num(by_column) * columns).sum(axis=0)
+        solved, residuals, basis = regression(columns * np.isnan(by_column), rest, weights)
+        return np.where(np.isnan(held), solved, held), residuals, basis
+
+    answer = regression(columns, target, weights)
+    if not ((answer[0] < lower) | (answer[0] > upper)).any():
+        return answer
+    ends = [[np.nan, *filter(np.isfinite, pair)] for pair in zip(lower, upper, strict=True)]
+    faces, losses = np.array(list(product(*ends))), []
+    for face in faces:
+        solved, residuals, _ = on_face(face.reshape(*[1] * (columns.ndim - 2), -1))
+        feasible = ((solved >= lower) & (solved <= upper)).all(axis=-1)
+        losses.append(np.where(feasible, np.vecdot(residuals * weights, residuals), np.inf))
+    table = np.fmin(losses, np.inf)
+    solved, residuals, basis = on_face(faces[table.argmin(axis=0)])
+    return solved, np.where(table.min(axis=0)[..., None] < np.inf, residuals, np.nan), basis
+
+
+def _trial_values(lower: Array, upper: Array, space: Space) -> Array:
+    """Unremarkable values (parameters, trials) within the bounds: near 1, near x, and across."""
+    unit = np.random.default_rng(0).random((len(lower), 24))
     low, high = lower[:, None], upper[:, None]
-    modest = np.where(high > 0, np.maximum(low, 0) + sizes, high - sizes)
-    across = low + (high - low) * sizes / (1 + sizes)
-    trials = np.where((low < modest) & (modest < high), modest, across)
-    trials[:, 3:] = np.where(np.isfinite(across), across, trials)[:, 3:]
-    return np.where(np.isfinite(trials), trials, high - sizes)
+    modest = np.where(high > 0, np.maximum(low, 0) + 0.2 + 2 * unit, high - 0.2 - 2 * unit)
+    near_x = (space.lower[0] + space.width[0] * unit) * np.resize([1, -1], 24)
+    across = np.where(np.isfinite(high - low), low + (high - low) * unit, modest)
+    trials = np.c_[modest[:, :6], near_x[:, 6:12], across[:, 12:]]
+    return np.where((low < trials) & (trials < high), trials, across)

@@ -1,4 +1,9 @@
-"""Simpler versions of a design: without dust, clusters or needless points."""
+"""The simplest design that is as good as a given one, and one that could be run.
+
+Cutting planes leave clusters of points and traces of weight. Where many designs are optimal,
+Carathéodory's theorem finds one on few points: any weights will do that leave each fit's normal
+equations and its loss unchanged.
+"""
 
 from collections.abc import Iterator
 
@@ -6,129 +11,59 @@ import numpy as np
 from scipy.optimize import approx_fprime, nnls
 from scipy.sparse.csgraph import connected_components
 
-from .._arrays import TINY, Array
-from .fit import Search
-from .game import Cuts, Mixture, Position
+from .._arrays import Array
+from .game import Mixture, Trial
+from .newton import all_couplings, newton_step
+from .settings import CROWD, FOLLOW, LIGHT, SAME, Effort
 from .space import Space
 
-# From bold to timid: how close points are pooled, as a share of the width, and what weights go.
-REACHES = (1e-2, 1e-3, 1e-5, 0.0)
-DUSTS = (1e-3, 1e-5, 1e-7)
-# A point goes onto an end of the space if it is within this share of the pooling distance.
-SNAP = 0.1
-# A condition on the weights that is this much weaker than the strongest is only noise.
-WEAK = 1e-5
-# Beyond this many conditions, no design is likely to meet them with fewer points.
-MAX_CONDITIONS = 1000
-# A design that has lost this share by being simplified may only be out of line.
-COLLAPSE = 1e-3
-ALIGNING_STEPS = 6
-# Steps of non-negative least squares for each weight. It raises an error when they run out.
-SWEEPS = 100
-# A coordinate is put on a number of this many digits if it is within this share of its resolution.
-ROUND_DIGITS, ALL_BUT_ROUND = 4, 1e-8
-# And on an end within this share of the width, where the models can no longer tell it from the end.
-ALL_BUT_END = 1e-12
 
-
-def tidied(position: Position, certificate: Mixture, seen: Cuts, enough: float) -> Position:
-    """The simplest design near this one whose criterion is still `enough`."""
-    simplest = _on_fewer_points(position, certificate, seen, enough)
-    if not position.game.is_normal:
-        simplest = _without_idle_guards(simplest, seen, enough)
-    points = on_round_numbers(position.game.space, simplest.points)
-    if (points == simplest.points).all():
-        return simplest
-    rounded = _moved(simplest, *pool(points, simplest.weights, 0), seen)
-    return rounded if rounded.value >= enough else simplest
-
-
-def on_round_numbers(space: Space, points: Array) -> Array:
-    """Make 0.49999999997 into 0.5, and 1e-18 into 0.
-
-    Bounds and kinks lie at round numbers. A point that misses one by a hair may admit a fit with
-    huge coefficients, in a valley that is too thin for any search to be sure of.
-    """
-    scale = 10 ** (ROUND_DIGITS - np.ceil(np.log10(np.where(space.ranged, space.width, 1))))
-    nearest = np.round(points * scale) / scale + 0.0  # never -0.0
-    close = np.abs(nearest - points) < ALL_BUT_ROUND * space.resolution(points)
-    return _onto_ends(space, np.where(close, nearest, points), ALL_BUT_END * space.width)
-
-
-def _moved(position: Position, points: Array, weights: Array, seen: Cuts) -> Position:
-    """The fits follow to a new design. Without a guard, one `seen` before may be back in range."""
-    moved = position.game.play(points, weights, position.mixture, Search.FOLLOW)
-    return moved if position.game.is_normal else moved.undercut_by(seen)
-
-
-def _on_fewer_points(
-    position: Position, certificate: Mixture, seen: Cuts, enough: float
-) -> Position:
-    game, thinned = position.game, _thinned(position)
-    for design in _simplifications(game.space, position.points, [thinned, position.weights]):
-        tidy = _moved(position, *design, seen)
-        if tidy.value < enough * (1 - COLLAPSE) and game.is_linear and game.space.continuous:
-            tidy = game.play(*_aligned(certificate, *design), None, Search.FOLLOW)
-        if tidy.value >= enough:
-            return tidy
-    return position
-
-
-def _without_idle_guards(position: Position, seen: Cuts, enough: float) -> Position:
-    """Some dust may keep a fit's means in range, and so it can go only one point at a time."""
-    for point in position.points[position.weights < DUSTS[1]]:
-        keep = (position.points != point).any(axis=1)
-        design = position.points[keep], position.weights[keep] / position.weights[keep].sum()
-        tidy = _moved(position, *design, seen)
-        if tidy.value >= enough:
-            position = tidy
-    return position
-
-
-def _simplifications(
-    space: Space, points: Array, weightings: list[Array]
-) -> Iterator[tuple[Array, Array]]:
-    """Designs on fewer points that may be as good, the boldest first."""
-    # With listed factors beside ranges, the same number of points can be simpler: see `merged`.
-    seen = {0} if space.crossed else {0, len(points)}
-    for weights in weightings:
-        for reach in REACHES:
-            centres, pooled = merged(space, points, weights, reach * space.width)
-            for dust in DUSTS:
-                keep = pooled > dust
-                if keep.sum() not in seen:
-                    seen.add(keep.sum())
-                    yield centres[keep], pooled[keep] / pooled[keep].sum()
-            if len(centres) == len(points):
+def simplest(trial: Trial, certificate: Mixture, enough: float) -> Trial:
+    """A design on as few points as we can find whose criterion is still `enough`."""
+    game = trial.mixture.game
+    known = trial.mixture.with_idle(certificate.cuts)
+    for design in _simpler(trial):
+        tidy = game.play(*_on_round_numbers(game.space, *design), known, FOLLOW)
+        if tidy.value < 0.999 * enough and game.space.ranges > 1:
+            design = _on_round_numbers(game.space, *_aligned(certificate.averaged(), *design))
+            tidy = game.play(*design, known, FOLLOW)
+        for _ in range(3):  # merging can break a tie, which Newton's step mends
+            if not 0.99 * enough < tidy.value < enough or len(tidy.weights) >= len(trial.weights):
                 break
+            step = newton_step(tidy, tidy.mixture.peaks(tidy.points))
+            (points,), (weights,) = step.designs(1)
+            followed = step.reply.with_idle(tidy.mixture.cuts)
+            tidy = game.play(*_on_round_numbers(game.space, points, weights), followed, FOLLOW)
+        if tidy.value >= enough and len(tidy.weights) <= len(trial.weights):
+            return tidy
+    return trial
 
 
-def merged(space: Space, points: Array, weights: Array, reach: Array) -> tuple[Array, Array]:
-    """Pool the points within `reach`, and move those all but at an end of the space onto it."""
-    if not space.continuous:
-        return points, weights
-    reach = reach * space.ranged
-    points = _onto_ends(space, points, SNAP * reach)
-    if space.crossed:
-        # Levels are best compared at one and the same value of a range.
-        centres, _, group = _pooled(points * space.ranged, weights, reach)
-        points = np.where(space.ranged, centres[group], points)
-    return pool(points, weights, reach)
+def runnable(trial: Trial, effort: Effort, converged: bool) -> Trial:
+    """Weights that print as 0 are raised, if the design owes 1% of its value to them.
+
+    Otherwise they are dropped, unless that would spoil a design that has `converged`.
+    """
+    game, heavy = trial.mixture.game, trial.weights >= LIGHT
+    if heavy.all() or not heavy.any():
+        return trial
+    kept = trial.weights[heavy] / trial.weights[heavy].sum()
+    dropped = game.play(trial.points[heavy], kept, trial.mixture, effort)
+    if dropped.value >= 0.99 * trial.values[0].min():
+        return trial if converged else dropped
+    raised = np.maximum(trial.weights, 1.2 * LIGHT)
+    return game.play(trial.points, raised / raised.sum(), trial.mixture, effort)
 
 
-def _onto_ends(space: Space, points: Array, reach: Array) -> Array:
-    reach = reach * space.ranged
-    points = np.where(points - space.lower <= reach, space.lower, points)
-    return np.where(space.upper - points <= reach, space.upper, points)
+def merged(space: Space, points: Array, weights: Array, reach: float) -> tuple[Array, Array]:
+    """Each group of points within `reach`, a share of the ranges, becomes its centre of mass."""
+    lengths = reach * np.minimum(space.width, space.resolution(points).max(axis=0)) * space.ranged
+    centres, mass, _ = pool(points, weights, lengths)
+    return centres, mass
 
 
-def pool(points: Array, weights: Array, reach: Array | float) -> tuple[Array, Array]:
-    """Replace each group of points within `reach` of each other by its centre of mass."""
-    return _pooled(points, weights, reach)[:2]
-
-
-def _pooled(points: Array, weights: Array, reach: Array | float) -> tuple[Array, Array, Array]:
-    """The groups' centres and masses, and the group of each point."""
+def pool(points: Array, weights: Array, reach: Array | float) -> tuple[Array, Array, Array]:
+    """The centres and masses of the groups of points within `reach`, and the group of each."""
     close = (np.abs(points[:, None] - points) <= reach).all(axis=2)
     if close.sum() == len(points):
         return points, weights, np.arange(len(points))
@@ -138,53 +73,78 @@ def _pooled(points: Array, weights: Array, reach: Array | float) -> tuple[Array,
     return anchor + members @ (points - anchor[group]) / mass[:, None], mass, group
 
 
-def _thinned(position: Position) -> Array:
-    """Where many designs are optimal, sparse weights that leave the fits and their losses alone."""
-    game, weights, mixture = position.game, position.weights, position.mixture
-    if (
-        len(weights) <= 2 * (game.parameters + 1)
-        or len(mixture.cuts) * len(game.scenario) > MAX_CONDITIONS
-    ):
+def _simpler(trial: Trial) -> Iterator[tuple[Array, Array]]:
+    """Designs that may be as good, the boldest first."""
+    space, seen = trial.mixture.game.space, set()
+    for weights in (_thinned(trial), trial.weights):
+        for reach in (3e-2, 3e-3, 1e-4, 1e-6):
+            points = trial.points
+            if len(space.table) > 1:  # levels are best compared at one value of a range
+                centres, _, group = pool(points * space.ranged, weights, reach * space.width)
+                points = np.where(space.ranged, centres[group], points)
+            points, mass, _ = pool(points, weights, reach * space.width * space.ranged)
+            for dust in (1e-2, LIGHT, 1e-6, 0):
+                keep = mass > dust
+                if keep.any() and keep.sum() not in seen:
+                    seen.add(keep.sum())
+                    yield points[keep], mass[keep] / mass[keep].sum()
+
+
+def _on_round_numbers(space: Space, points: Array, weights: Array) -> tuple[Array, Array]:
+    """Make 0.49999999997 into 0.5. Bounds and kinks lie at round numbers, and a point that misses
+    one by a hair may admit a fit in a valley too thin for any search to be sure of."""
+    scale = 10 ** (4 - np.ceil(np.log10(space.width)))
+    nearest = np.round(points * scale) / scale + 0.0  # never -0.0
+    points = np.where(np.abs(nearest - points) < 1e-8 * space.resolution(points), nearest, points)
+    if space.ranges > 1:  # a singular design finds the centre of a box only roughly
+        centre = (space.lower + space.upper) / 2
+        points = np.where(
+            np.abs(points - centre) < SAME * space.width * space.ranged, centre, points
+        )
+    for end in (space.lower, space.upper):
+        points = np.where(np.abs(points - end) < 1e-12 * space.width * space.ranged, end, points)
+    return merged(space, points, weights, 0)
+
+
+def _thinned(trial: Trial) -> Array:
+    game, weights, mixture = trial.mixture.game, trial.weights, trial.mixture
+    if len(weights) <= 2 * (game.parameters + 1) or mixture.cuts[..., 0].size > CROWD:
         return weights
-    payments = game.payments(mixture.cuts, position.points)[mixture.shares > 0] / position.value
-    couplings = position.couplings(position.points)
-    rows = np.vstack([np.ones(len(weights)), payments, couplings / np.sqrt(position.value)])
+    losses = game.losses(mixture.cuts, trial.points)[mixture.shares > 0] / trial.value
+    couplings = all_couplings(trial, trial.points[None])[0] / np.sqrt(trial.value)
+    rows = np.vstack([np.ones(len(weights)), losses, couplings])
     if not np.isfinite(rows).all():
         return weights
     _, strengths, conditions = np.linalg.svd(rows, full_matrices=False)
-    conditions = conditions[strengths > WEAK * strengths[0]]
-    return nnls(conditions, conditions @ weights, maxiter=SWEEPS * len(weights))[0] + TINY
+    conditions = conditions[strengths > SAME * strengths[0]]
+    return nnls(conditions, conditions @ weights, maxiter=100 * len(weights))[0] + 1e-300
 
 
-def _aligned(certificate: Mixture, points: Array, weights: Array) -> tuple[Array, Array]:
-    """Move a design until the certificate's mean curves satisfy its normal equations exactly.
+def _aligned(mean: Mixture, points: Array, weights: Array) -> tuple[Array, Array]:
+    """Move a design until the `mean` fits satisfy its normal equations in the linear terms.
 
     A singular design, such as three points in a line against a plane, is good only if it is exact.
     """
-    space, deviations = certificate.game.space, certificate.averaged().deviations
-    free, spread = space.resolution(points) > 0, len(space.spread)
-    # The rival's terms are made orthonormal on an even design, which sees them all.
-    whole, nowhere = certificate.game.contests[0].whole, np.empty((1, 0))
-    even = np.r_[np.full(spread, 1 / spread), 0 * whole(points, weights)[1]]
+    space = mean.game.space
+    free = space.resolution(points) > 0
 
     def design(change: Array) -> tuple[Array, Array]:
-        moved = points.copy()
+        moved, shares = points.copy(), weights * np.exp(change[: len(weights)])
         moved[free] += change[len(weights) :] * (space.width * free)[free]
-        shares = weights * np.exp(change[: len(weights)])
         return moved.clip(space.lower, space.upper), shares / shares.sum()
 
     def imbalance(change: Array) -> Array:
-        moved, shares = whole(*design(change))
-        nodes, parts = np.vstack([space.spread, moved]), []
-        for part in deviations:
-            terms = part.contest.rival.project(nodes, even, 0 * even, nowhere).basis[:, 0, spread:]
-            parts.append((part.signed(moved) * shares) @ terms.T * np.sqrt(part.mass)[:, None])
-        return np.concatenate(parts, axis=None)
+        parts = []
+        for pair, _, (fits,) in mean.game.split(mean.cuts):
+            rival, data = pair.rival, pair.data(*design(change))
+            residuals = data.weights * (data.truths - rival.curve(data.points, fits.T))
+            if rival.linear.any():
+                columns = rival.terms(data.points, rival.linear, fits[:, ~rival.linear])[1]
+                parts.append(np.vecdot(columns, residuals) / np.linalg.norm(columns, axis=2))
+        return np.nan_to_num(np.concatenate([[0], *parts], axis=None))
 
     change = np.zeros(len(weights) + free.sum())
-    for _ in range(ALIGNING_STEPS):
+    for _ in range(6):
         jacobian = approx_fprime(change, imbalance).reshape(-1, len(change))
-        if not np.isfinite(jacobian).all():
-            return points, weights
-        change -= np.linalg.lstsq(jacobian, imbalance(change), rcond=WEAK)[0]
+        change -= np.linalg.lstsq(jacobian, imbalance(change), rcond=SAME)[0]
     return design(change)

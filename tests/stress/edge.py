@@ -3,7 +3,7 @@
 import numpy as np
 
 from .families import Theta
-from .likelihood import LOSSES, Case, Mean
+from .likelihood import EDGE, LOSSES, Case, Mean
 
 DECAY = Mean(lambda x, a, p, floor: a * np.exp(-p * x) + floor, {}, {})
 WIDE = (-3000, 3000)
@@ -32,6 +32,8 @@ STEPS, LENGTHS = 60, 0.5 ** np.arange(40)
 
 
 class EdgeCase(Case):
+    hazard = EDGE
+
     def least_loss(self, x: np.ndarray, w: np.ndarray, theta: Theta, hints: np.ndarray) -> float:
         """By an interior-point method, from a constant, and from dips at and between the points."""
         true, size = DECAY.function(x, **theta), len(self.rival.bounds)
@@ -53,7 +55,7 @@ class EdgeCase(Case):
     def _follow(
         self, columns: np.ndarray, true: np.ndarray, w: np.ndarray, fit: np.ndarray, barriers: list
     ) -> float:
-        lower, upper = np.array(list(self.rival.bounds.values()), dtype=float).T  # None is NaN
+        lower, upper = self.limits
 
         def total(fits: np.ndarray, weights: np.ndarray) -> np.ndarray:
             with np.errstate(all="ignore"):

@@ -8,11 +8,13 @@ import numpy as np
 from scipy import optimize, special
 
 from .families import Theta
-from .judge import Range
+from .judge import Range, dense_grid
 
 SAMPLES, DESCENTS = 40_000, 25
 # What stands in for the root of an infinite loss, so that a descent can turn back from it.
 WALL = 1e6
+# What makes a problem hard, so that a solve may well stop early.
+KINK, EDGE = "a movable kink", "the edge of the means"
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,8 @@ LOSSES = {
 
 @dataclass(frozen=True)
 class Case:
+    """One problem. The rival's parameters `values` run along the first axis of an array."""
+
     seed: int
     errors: str
     names: tuple[str, str]  # of the truth and the rival
@@ -84,30 +88,78 @@ class Case:
     given: np.ndarray
     n: int
 
+    @property
+    def hazard(self) -> str:
+        """Why the problem is not smooth, if it is not."""
+        can_leave = self.names[1] in ("line", "emax", "identity") and self.errors != "function"
+        return EDGE if can_leave else ""
+
+    @property
+    def limits(self) -> np.ndarray:
+        """The lower bounds and the upper bounds, where None becomes NaN."""
+        return np.array(list(self.rival.bounds.values()), dtype=float).T
+
+    @property
+    def units(self) -> np.ndarray:
+        """A size for each parameter of the rival, to set the steps of a descent."""
+        return np.ones(len(self.rival.bounds))
+
+    def grid(self, support: np.ndarray) -> np.ndarray:
+        """The settings at which an upper bound is checked."""
+        return dense_grid([self.space], support) if isinstance(self.space, tuple) else self.space
+
+    def spelled(self, x: Any, given: bool = False) -> Any:
+        """The space, or some settings, as tdcore takes them."""
+        return x
+
+    def experiment(self, x: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A design for the new runs, joined with the given ones."""
+        runs = np.r_[self.n * w, np.ones(len(self.given))]
+        return np.r_[x, self.given], runs / runs.sum()
+
     def loss(self, x: np.ndarray, theta: Theta, values: np.ndarray) -> np.ndarray:
-        """At each x, for the rival's parameters `values`, which run along the first axis."""
+        """At each x; infinite where the rival's mean is not allowed."""
         with np.errstate(all="ignore"):
-            true = self.truth.function(x, **theta)
-            loss = LOSSES[self.errors](x, true, self.rival.function(x, *values[..., None]))
+            loss = self._divergence(x, theta, values[..., None])
         return np.nan_to_num(loss, nan=np.inf, posinf=np.inf).clip(min=0)
 
     def least_loss(self, x: np.ndarray, w: np.ndarray, theta: Theta, hints: np.ndarray) -> float:
-        """By random samples, even and near 0, then descents from the best and from the `hints`."""
-        lower, upper = np.array(list(self.rival.bounds.values()), dtype=float).T[..., None]
+        """By descents in all parameters at once, from the best of many starts and the `hints`."""
+        units, bounds = self.units, self.limits / self.units
+        starts = np.vstack([self._starts(x, w, theta), hints])
+
+        def descend(start: np.ndarray) -> float:
+            fit = optimize.least_squares(
+                lambda u: self._roots(x, w, theta, u * units),
+                (start / units).clip(*bounds),
+                bounds=bounds,
+                x_scale="jac",
+                ftol=1e-12,
+                gtol=1e-14,
+                max_nfev=60,
+            )
+            return 2 * fit.cost
+
+        # A descent first steps off a bound, and so may end above its start.
+        return min(*map(descend, starts), *(self.loss(x, theta, starts.T) @ w))
+
+    def _divergence(self, x: np.ndarray, theta: Theta, values: np.ndarray) -> np.ndarray:
+        true = self.truth.function(x, **theta)
+        return LOSSES[self.errors](x, true, self.rival.function(x, *values))
+
+    def _roots(self, x: np.ndarray, w: np.ndarray, theta: Theta, values: np.ndarray) -> np.ndarray:
+        """Signed residuals, whose squares add up to the weighted loss."""
+        with np.errstate(all="ignore"):
+            above = self.rival.function(x, *values[..., None]) > self.truth.function(x, **theta)
+        return np.minimum(np.sqrt(w * self.loss(x, theta, values)), WALL) * (2 * above - 1)
+
+    def _starts(self, x: np.ndarray, w: np.ndarray, theta: Theta) -> np.ndarray:
+        """The best of random samples, even and near 0, as rows."""
+        lower, upper = self.limits[..., None]
         rng = np.random.default_rng(self.seed)
         even = rng.uniform(lower, upper, (len(lower), SAMPLES))
         samples = (even * 10 ** -rng.uniform(0, 4, even.shape).clip(1) * 10).clip(lower, upper)
-        best = samples[:, np.argsort(self.loss(x, theta, samples) @ w)[:DESCENTS]]
-
-        def roots(values: np.ndarray) -> np.ndarray:
-            with np.errstate(all="ignore"):
-                above = self.rival.function(x, *values) > self.truth.function(x, **theta)
-            return np.minimum(np.sqrt(w * self.loss(x, theta, values)), WALL) * (2 * above - 1)
-
-        options = {"bounds": (lower[:, 0], upper[:, 0]), "x_scale": "jac", "max_nfev": 60}
-        starts = np.vstack([best.T, hints])
-        fits = (optimize.least_squares(roots, s, ftol=1e-12, gtol=1e-14, **options) for s in starts)
-        return min(2 * fit.cost for fit in fits)
+        return samples.T[np.argsort(self.loss(x, theta, samples) @ w)[:DESCENTS]]
 
 
 def problem(seed: int) -> Case:

@@ -1,0 +1,149 @@
+"""A rival against a true model in many cases: what their fits pay, and how they respond."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, batches
+from .curve import Curve
+from .fit import Data, Fitter, search
+from .rival import Rival
+from .settings import RANK, THOROUGH, TOL, Effort
+
+
+class Given(NamedTuple):
+    """Runs that are made already: their `points`, and their `weights` among all the runs."""
+
+    points: Array
+    weights: Array
+    n: int  # the number of new runs
+
+    @property
+    def share(self) -> float:
+        return 1 - self.weights.sum()
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A rival against a true model. Each column of `theta` is a case, with its `weight`."""
+
+    truth: Curve
+    rival: Rival
+    theta: Array
+    weight: Array
+    given: Given | None = None
+    _fitters: list[Fitter] = field(default_factory=list)
+
+    def beside(self, given: Given | None) -> "Pair":
+        return replace(self, given=given, _fitters=[]) if given else self
+
+    def at(self, theta: Array) -> "Pair":
+        """The same models in other cases, of weight 1 each."""
+        return replace(self, theta=theta, weight=np.ones(theta.shape[1]))
+
+    def truths(self, points: Array) -> Array:
+        values = self.truth(points, self.theta)
+        self.truth.require_finite(values, points, self.theta)
+        if not self.rival.loss.normal:
+            self.rival.loss.require_range(points, values, self.describe)
+        return values
+
+    def describe(self, case: int) -> str:
+        return self.truth.describe(self.theta[:, case])
+
+    def data(self, points: Array, weights: Array) -> Data:
+        """The whole experiment: the design's runs, and then the given ones."""
+        if given := self.given:
+            points = np.vstack([points, given.points])
+            weights = np.r_[given.share * weights, given.weights]
+        return Data(points, weights, self.truths(points))
+
+    def losses(self, fits: Array, points: Array) -> Array:
+        """For fits (cuts, cases, parameters): (cuts, cases, points), with all new runs at a point.
+
+        They come from the user's own function, so that a cut is valid however it was found.
+        """
+
+        def at(points: Array) -> Array:
+            curves = self.rival.curve(points, fits.transpose(2, 0, 1))
+            residuals = self.rival.loss.residuals(points, self.truths(points), curves)
+            return np.fmin(np.square(residuals), np.inf)
+
+        if given := self.given:
+            return given.share * at(points) + (at(given.points) @ given.weights)[..., None]
+        return at(points)
+
+    def fit(
+        self, points: Array, weights: Array, known: Array, effort: Effort
+    ) -> tuple[Array, Array, Array]:
+        """See `search`. The last check verifies what is linear, and scans, on this very design."""
+        data, fitter = self.data(points, weights), self.fitter
+        if effort is THOROUGH:
+            linear = self.rival.linear_at(data.points.reshape(-1, points.shape[-1]), fitter.linear)
+            if (linear != fitter.linear).any():
+                self._fitters.append(fitter := Fitter.on(self.rival, linear, data))
+            elif points.ndim == 2:
+                fitter = Fitter.on(self.rival, linear, data)
+        return search(fitter, data, known, effort)
+
+    def couplings(self, points: Array, weights: Array, fits: Array, cases: Array) -> Array:
+        """See `Fitter.couplings`. There is a fit for each of the `cases`."""
+        found = self.fitter.couplings(self.data(points, weights).of(cases), fits)
+        return self.given.share * found[..., : len(points)] if self.given else found
+
+    def rounding(self, fits: Array, points: Array) -> Array:
+        """How far rounding error can raise the losses (cuts, cases, points)."""
+        truths, curves = self.truths(points), self.rival.curve(points, fits.transpose(2, 0, 1))
+        residuals = self.rival.loss.residuals(points, truths, curves)
+        errors = self.rival.errors(points, truths, fits, residuals)
+        return np.fmax(errors * (2 * np.abs(residuals) + errors), 0)
+
+    def capped(self, fits: Array, points: Array) -> Array:
+        """The losses (cuts, cases, points) where a mean has rounded to the end of its range."""
+        means, loss = self.rival.curve(points, fits.transpose(2, 0, 1)), self.rival.loss
+        losses = np.square(loss.residuals(points, self.truths(points), means))
+        return np.where(((means == 0) & (loss.least >= 0)) | (means == loss.greatest), losses, 0)
+
+    def floor(self) -> Array:
+        """For each case, a loss that cannot be told from 0. Refuses a truth that is not finite."""
+        size, spread = self.truth.survey(self.theta)
+        loss, points = self.rival.loss, self.truth.space.spread
+        if not loss.normal:
+            for cases in batches(len(size), len(grid := self.truth.space.grid().points)):
+                self.at(self.theta[:, cases]).truths(grid)
+            truths = self.truths(points)
+            loss.require_divergence(points, truths[0])
+            size = spread = 1e3 * np.fmax.reduce(
+                np.abs(loss.residuals(points, truths, 0.999 * truths)), 1
+            )
+        # A search may stop a little short of a limit in which the rival equals the truth.
+        return np.square(RANK * size + 2 * TOL * spread * (~self.rival.linear).any())
+
+    @property
+    def fitter(self) -> Fitter:
+        """For the searches on the way, made once on an even design. Refuses a hopeless rival."""
+        if self._fitters:
+            return self._fitters[-1]
+        rival, spread = self.rival, self.rival.space.spread
+        even = self.at(self.theta[:, [len(self.weight) // 2]]).data(
+            spread, np.full(len(spread), 1 / len(spread))
+        )
+        linear = rival.linear_at(even.points, rival.linear) if self.given else rival.linear
+        fitter = Fitter.on(rival, linear, even)
+        for name in rival.names[~linear][fitter.scan.unresolved]:
+            raise ValueError(
+                f"the rival's parameter {name!r} cannot be searched: the curve never stops "
+                "changing with it, as with a very high frequency. Give it narrower bounds."
+            )
+        if not (rival.loss.normal or rival.loss.custom):
+            curves = rival.curve(even.points, np.c_[rival.trials, fitter.scan.nodes(32)[0].T])
+            for end in (0, rival.loss.greatest):
+                for point in even.points[(curves == end).all(axis=0) & (even.truths[0] != end)]:
+                    raise ValueError(
+                        f"the rival leaves the range of the mean: it is stuck at {end:g} at "
+                        f"{rival.space.coding.describe(point)}, where the truth is not. One "
+                        "run there could refute it, so leave that setting out of the space."
+                    )
+        self._fitters.append(fitter)
+        return fitter

@@ -1,0 +1,58 @@
+"""The solver's constants, each with its reason. A share is relative to the quantity at hand."""
+
+from typing import NamedTuple
+
+
+class Effort(NamedTuple):
+    """How hard to look for a rival's best fit."""
+
+    nodes: int  # of the scan, for one nonlinear parameter; each further one doubles them
+    starts: int  # of descents from the scan's dips, shared by the truths of a prior
+    iterations: int  # of each descent
+
+
+# Any fit is a valid cut, so on the way it is enough to follow the known ones, or to look briefly.
+FOLLOW, QUICK = Effort(0, 0, 20), Effort(128, 12, 20)
+# A value is true only if its fit is the best one, so the last check looks hard. It also verifies
+# what is linear, searches all the parameters at once, and reckons the doubt.
+THOROUGH = Effort(2048, 60, 200)
+# A model that must be called for one curve at a time gets this many times fewer nodes and starts.
+THRIFT = 6
+
+# The default gap between the bounds, and number of rounds.
+TOL, MAX_ITER = 1e-6, 300
+# The default gap of a maximin design where each worst case costs many nonlinear solves.
+SLOW_TOL = 1e-3
+# Rounds that must shrink the gap by a third. An unused cut is kept twice as long.
+PATIENCE = 15
+
+# Searches are grids in at most this many dimensions, beyond which they are too coarse to trust.
+MAX_DIMENSIONS = 4
+# For each number of ranges: a grid's even levels, and those that crowd towards each end, where
+# saturating curves bend. The second pair is for the last check.
+GRID_LEVELS = {1: (201, 12), 2: (41, 5), 3: (17, 3), 4: (9, 2)}
+FINE_LEVELS = {1: (2001, 36), 2: (121, 16), 3: (31, 5), 4: (13, 3)}
+# The same for a region of truths, where every node costs a local design.
+REGION_LEVELS = {0: 1, 1: 33, 2: 15, 3: 7, 4: 5}
+# The most peaks, ties or worst cases to follow at once. More mean an optimum with no end of them.
+CROWD = 100
+
+# Finite differences: about the fourth root of the machine's precision, as second ones need.
+STEP = 1e-4
+# Each iteration of a descent tries a step no longer than each of these, in one call of the model.
+RADII = (4, 1, 0.25, 0.04, 0.004)
+# A gain below this share is rounding error.
+SETTLED = 1e-11
+# Two cuts whose losses differ by less than this share are one.
+SAME = 1e-4
+# A column with less than this share independent of the others is dependent, but for rounding.
+RANK = 1e-12
+# A linear parameter is tried at this value, so that an offset cannot swamp its term.
+PROBE = 2.0**100
+# The stand-in for infinity in a rival's bounds, and its reciprocal for 0. Squares stay in range.
+FAR = 1e100
+# Away from its own design a fit can be astronomically wrong. The programmes see no loss above
+# this multiple of the criterion, since they have only so many digits.
+WILD = 1e6
+# A weight below this prints as 0, and is of no use at the bench.
+LIGHT = 5.001e-4

@@ -1,0 +1,128 @@
+"""Everyday problems on which a belief about the rival gives a false certificate.
+
+Each value is checked by SciPy's least squares from many starts, in all the parameters at once.
+"""
+
+import numpy as np
+import pytest
+from cases import CONSTANT
+from scipy import optimize, special
+
+import tdcore as td
+
+
+def logistic(x):
+    return 0.481 + 7.312 / (1 + (x / 3.058) ** 2.982)
+
+
+def threshold(k):
+    def curve(x, c, d, b, k):
+        return c + (d - c) * np.exp(-b * np.maximum(x - k, 0))
+
+    return td.Model(curve, {"b": (0.01, 5), "k": k})
+
+
+def least_loss(truth, rival, x, weights, deviance=None):
+    box = np.array([rival.bounds.get(name, (-np.inf, np.inf)) for name in rival.parameters]).T
+    y, rng = truth(x), np.random.default_rng(0)
+
+    def residuals(values):
+        curve = rival.function(x, *values)
+        roots = 1 if deviance is None else np.sqrt(deviance(y, curve).clip(0, 1e9))
+        return np.sqrt(weights) * (y - curve if deviance is None else np.sign(y - curve) * roots)
+
+    low, high = np.nan_to_num(box, posinf=10, neginf=-10)
+    starts = low + (high - low) * rng.random((2000, len(low))) ** rng.integers(1, 6, (2000, 1))
+    starts = sorted(starts, key=lambda start: np.sum(residuals(start) ** 2))[:200:8]
+    options = {"bounds": box, "ftol": 1e-12, "gtol": 1e-14, "max_nfev": 200}
+    return min(2 * optimize.least_squares(residuals, start, **options).cost for start in starts)
+
+
+def test_a_threshold_just_inside_the_space():
+    problem = td.Problem(td.Model(logistic), threshold((1.5, 10)), (0, 1.6))
+    result = problem.local({})
+    # The rival is level up to 1.5, and free beyond.
+    assert result.converged and result.design.points == pytest.approx([0, 1.5], abs=1e-5)
+    assert result.value == pytest.approx((logistic(0) - logistic(1.5)) ** 2 / 4, rel=1e-6)
+    assert problem.criterion(td.Design([0, 1.6]), {}) < 1e-12
+
+
+def test_a_threshold_that_only_the_given_runs_can_see():
+    given = np.r_[np.zeros(6), np.repeat([0.94, 1.88, 3.75, 7.5, 15, 30], 3)]
+    rival = threshold((1.5, 10))
+    result = td.Problem(td.Model(logistic), rival, (0, 1.5)).local({}, given=given, n=12)
+    x, runs = np.r_[result.design.points, given], np.r_[12 * result.design.weights, 1 + 0 * given]
+    assert result.converged and result.value == pytest.approx(0.07901, rel=1e-3)
+    assert result.value == pytest.approx(least_loss(logistic, rival, x, runs / 36), rel=1e-5)
+
+
+def test_a_threshold_with_wide_bounds_on_a_list():
+    rival = threshold((0, 100))
+    result = td.Problem(td.Model(logistic), rival, np.linspace(0, 1.6, 21)).local({})
+    design = result.design
+    assert result.converged and result.value <= 0.0318445
+    assert result.value <= least_loss(logistic, rival, design.points, design.weights) * (1 + 1e-6)
+
+
+def test_a_batch_factor_on_earlier_runs():
+    def kinetics(x, v, k, d):
+        return v * x["c"] / (k + x["c"]) * (1 + d * (x["day"] == 0))
+
+    truth = td.Model(lambda x: 1 + x["c"] / (1 + x["c"]))
+    rival = td.Model(kinetics, {"k": (0, 100), "d": (-0.5, 0.5)})
+    problem = td.Problem(truth, rival, {"c": (1, 2), "day": [1]})
+    result = problem.local({}, given={"c": [1.4] * 8, "day": [0] * 8}, n=8)
+    # The batch factor absorbs the earlier runs, which are half of all.
+    alone = problem.local({})
+    assert result.converged and result.value == pytest.approx(alone.value / 2, rel=2e-6)
+    assert result.design.points[:, 0] == pytest.approx([1, 1.378, 2], abs=1e-3)
+
+
+def binomial(p, q):
+    return 2 * (special.kl_div(p, q.clip(1e-300)) + special.kl_div(1 - p, (1 - q).clip(1e-16)))
+
+
+SATURATING = {
+    "binomial": (
+        lambda x: special.expit((x - 20) / 4),
+        td.Model(lambda x, m, w: special.ndtr((x - m) / w), {"m": (0, 100), "w": (1, 50)}),
+        (0, 100),
+        binomial,
+        0.003705,
+    ),
+    "poisson": (
+        lambda x: 100 * np.exp(-x),
+        td.Model(lambda x, a, b: a * np.exp(-b * x**2), {"a": (1, 1000), "b": (0.001, 10)}),
+        (0, 20),
+        lambda true, rival: 2 * special.kl_div(true, rival.clip(1e-300)),
+        5.699,
+    ),
+}
+
+
+@pytest.mark.parametrize("errors", SATURATING)
+def test_a_mean_that_rounds_to_the_end_of_its_range_bars_no_fit(errors):
+    truth, rival, space, deviance, optimum = SATURATING[errors]
+    result = td.Problem(td.Model(truth), rival, space, errors).local({})
+    x, weights = result.design.points, result.design.weights
+    assert result.converged and len(x) == 3 and weights.min() > 0.01
+    assert result.value == pytest.approx(optimum, rel=1e-3)
+    assert result.value == pytest.approx(least_loss(truth, rival, x, weights, deviance), rel=1e-5)
+
+
+def test_whole_numbers_as_the_weights_of_comparisons():
+    truths = td.Model(lambda x: 1.2 * x), td.Model(lambda x: 1.2 * x**2)
+    line, bowl = (td.Problem(truth, CONSTANT, (-1, 1)) for truth in truths)
+    result = td.compound(
+        [td.Comparison(line, {}, 1), td.Comparison(bowl, {}, 2)], standardized=True
+    )
+    # With weight p at the ends, the criterion is p + 8 p (1 - p).
+    assert result.value == pytest.approx(81 / 32)
+
+
+def test_a_coefficient_that_is_linear_only_while_it_is_small():
+    capped = td.Model(lambda x, a, b: np.minimum(a + b * x, 50), dict.fromkeys("ab", (-100, 100)))
+    problem = td.Problem(td.Model(lambda x: 50 * x / (0.1 + x)), capped, (0, 1))
+    x = np.array([0, 0.3, 1])
+    expected = least_loss(problem.true, capped, x, np.full(3, 1 / 3))
+    assert problem.criterion(td.Design(x), {}) == pytest.approx(expected, rel=1e-6)
