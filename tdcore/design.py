@@ -92,16 +92,17 @@ class Design(Tabular):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Allocation(Tabular):
-    """The runs to perform, from :meth:`Design.round` or :meth:`Result.round`.
+    """The runs to perform, from ``round`` or :meth:`Result.exact`.
 
     Attributes
     ----------
     points, counts : ndarray
         Make ``counts[i]`` runs at ``points[i]``.
     efficiency_bound : float
-        Rounding keeps at least this share of the criterion, whatever the models.
+        Rounding keeps at least this share of the criterion, whatever the models. After ``exact``,
+        it is the plan's share of the certified bound, which no plan can exceed.
     efficiency : float or None
-        The share that it does keep. Only :meth:`Result.round` knows the criterion.
+        The share that it does keep. Only a :class:`Result` knows the criterion.
     """
 
     points: Array
@@ -109,6 +110,8 @@ class Allocation(Tabular):
     efficiency_bound: float
     efficiency: float | None = None
     _names: Names = None
+    _notes: tuple[str, ...] = ()
+    _exchanged: bool = False
 
     @property
     def design(self) -> Design:
@@ -133,10 +136,12 @@ class Allocation(Tabular):
         write_csv(path, [headers, *zip(*map(sheet.__getitem__, headers), strict=True)], overwrite)
 
     def _table(self) -> Table:
-        kept = f"at least {np.floor(1e3 * self.efficiency_bound + 1e-9) / 1e3:.1%}"
-        if self.efficiency is not None:
-            kept = f"{self.efficiency:.2%}"
-        caption = f"{self.counts.sum()} runs; rounding keeps {kept} of the criterion"
+        least = f"at least {np.floor(1e3 * self.efficiency_bound + 1e-9) / 1e3:.1%}"
+        kept = least if self.efficiency is None else f"{self.efficiency:.2%}"
+        claim = f"rounding keeps {kept} of the criterion"
+        if self._exchanged:
+            claim = f"{least} of the certified bound, by a heuristic exchange of runs"
+        caption = "\n".join([f"{self.counts.sum()} runs; {claim}", *self._notes])
         return _support_table(self.to_dict(), caption)
 
 

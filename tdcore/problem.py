@@ -180,7 +180,10 @@ class Problem:
             _, values, settled = efficiencies.worst((points, weights), active)
             return float(values[0]) if settled else 0.0
 
-        return conclude(best, tol, optima, prior, worst)
+        def whole_game() -> Game:
+            return efficiencies.game(np.vstack([parsed.grid().points, active]), QUICK)
+
+        return conclude(best, tol, optima, prior, worst, whole_game=whole_game)
 
     @np.errstate(all="ignore")
     def criterion(self, design: Design, theta: Theta | Prior) -> float:

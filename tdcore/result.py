@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._arrays import Array
+from ._arrays import Array, read_only, whole_number
+from ._progress import Progress
 from ._solver.diagnosis import explain, warn_of_saturation
-from ._solver.game import Mixture
+from ._solver.exact import exact_design
+from ._solver.game import Game, Mixture
 from ._solver.pair import Pair
 from ._solver.settings import THOROUGH
 from ._solver.solve import Solution
 from ._solver.space import Space
 from ._warn import warn
-from .design import Allocation, Design, named_design
+from .design import MAX_RUNS, Allocation, Design, named_design
 from .prior import Prior
 from .table import Table, Tabular
 
@@ -29,6 +31,7 @@ class _Models(NamedTuple):
 
     certificate: Mixture
     evaluate: Callable[[Array, Array], float]
+    whole_game: Callable[[], Game]  # the certificate's game may hold only a region's worst cases
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -97,15 +100,51 @@ class Result(Tabular):
 
     def round(self, n: int) -> Allocation:
         """Whole numbers of runs, with the efficiency that is left after rounding."""
-        if self._new_runs not in (None, n):
+        self._require_runs(n)
+        if n < len(self.design.weights):
             raise ValueError(
-                f"this design is for {self._new_runs} new runs beside the given ones, and the best "
-                f"shares depend on that number: solve again with n={n}"
+                f"{n} runs cannot cover {len(self.design.weights)} support points: n must be at "
+                f"least that, or use exact({n})"
             )
-        allocation = self.design.round(n)
+        plan = self.design.round(n)
         if self._models is None:
-            return allocation
-        return replace(allocation, efficiency=self.efficiency(allocation.design))
+            return plan
+        kept, notes = self.efficiency(plan.design), self._shortcomings(plan)
+        if kept < 0.95:
+            notes = (f"exact({n}) looks for a better plan than rounding gives", *notes)
+        return replace(plan, efficiency=kept, _notes=notes)
+
+    @np.errstate(all="ignore")
+    def exact(self, n: int, repeats: bool = True) -> Allocation:
+        """The best `n` whole runs that exchanging and moving runs can find.
+
+        It is a heuristic: the plan is never worse than ``round(n)``, but need not be the best.
+        Without `repeats`, each setting of a listed space gets one of the new runs at most.
+        """
+        n, space, live = self._require_runs(n), self._space, self._live
+        if not repeats and (space.ranges or n > len(space.table)):
+            raise ValueError(
+                f"without repeats, {n} runs need a space that lists {n} settings or more"
+                + ": on a range, two runs could differ by next to nothing" * bool(space.ranges)
+            )
+        support, weights = located(self.design, space)
+        rounds = n >= len(weights)
+        counts = (
+            self.design.round(n).counts if rounds else 1 * (np.argsort(np.argsort(-weights)) < n)
+        )
+        with Progress(None):
+            found = [exact_design(live.certificate, live.whole_game(), support, counts, n, repeats)]
+            if rounds and (repeats or counts.max() == 1):
+                found.insert(0, (support, counts))
+            values = [live.evaluate(points, runs / n) for points, runs in found]
+        points, runs = found[int(np.argmax(values))]
+        design = named_design(space.coding.decode(points), runs, space.coding.names)
+        kept = max(values) / (self.value or self.upper_bound)
+        bound = min(max(values) / self.upper_bound, 1)
+        runs = read_only(np.rint(n * design.weights).astype(int))
+        plan = Allocation(design.points, runs, bound, kept, design._names, _exchanged=True)
+        futile = ("no plan was found that tells the models apart: make more runs",) * (kept < 1e-9)
+        return replace(plan, _notes=futile + self._shortcomings(plan))
 
     def sensitivity(self, x: Any) -> Array:
         """The function whose maximum is `upper_bound`, at points given as for a design."""
@@ -122,6 +161,25 @@ class Result(Tabular):
         return _sensitivity(
             heights, support, weights, self.value, self.upper_bound, self._space, ax
         )
+
+    def _require_runs(self, n: int) -> int:
+        n = whole_number(n, "the number of runs n", 1, MAX_RUNS)
+        if self._new_runs not in (None, n):
+            raise ValueError(
+                f"this design is for {self._new_runs} new runs beside the given ones, and the best "
+                f"shares depend on that number: solve again with n={n}"
+            )
+        return n
+
+    def _shortcomings(self, plan: Allocation) -> tuple[str, ...]:
+        pairs = self._live.certificate.game.pairs
+        settings = len(np.unique(pairs[0].data(*located(plan.design, self._space)).points, axis=0))
+        needed = max(len(pair.truth.model._arguments.parameters) for pair in pairs)
+        note = (
+            f"the whole experiment has {_counted(settings, 'distinct setting')}, too few to fit "
+            f"the truth's {needed} parameters"
+        )
+        return (note,) * (settings < needed)
 
     def __getstate__(self) -> dict[str, Any]:
         fits = None
@@ -176,6 +234,7 @@ def conclude(
     least_favourable: Prior | None = None,
     evaluate: Callable[[Array, Array], float] | None = None,
     measure: str = "criterion",
+    whole_game: Callable[[], Game] | None = None,
 ) -> Result:
     trial, game = solution.trial, solution.certificate.game
     measure = measure if least_favourable is None else "worst efficiency"
@@ -190,7 +249,9 @@ def conclude(
     coding, order = game.space.coding, np.lexsort(trial.points.T[::-1])
     given, notes = game.pairs[0].given, [_describe(pair) for pair in game.pairs]
     if given:
-        notes.insert(0, f"shares of {given.n} new runs; the {measure} includes the given ones")
+        runs = _counted(round(given.n * given.weights.sum() / given.share), "given run")
+        made = f"{runs}, at {_counted(np.count_nonzero(given.weights), 'setting')}"
+        notes.insert(0, f"shares of {_counted(given.n, 'new run')}; the {measure} includes {made}")
     return Result(
         named_design(coding.decode(trial.points[order]), trial.weights[order], coding.names),
         float(solution.value),
@@ -201,8 +262,12 @@ def conclude(
         measure,
         tuple(dict.fromkeys(notes)),
         given.n if given else None,
-        _Models(solution.certificate, evaluate or criterion),
+        _Models(solution.certificate, evaluate or criterion, whole_game or (lambda: game)),
     )
+
+
+def _counted(count: int | np.integer, noun: str) -> str:
+    return f"{count} {noun}{'s' * bool(count != 1)}"
 
 
 def _describe(pair: Pair) -> str:

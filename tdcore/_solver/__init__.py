@@ -4,6 +4,7 @@
     game       cuts, their mixtures, and the bounds that these give
     newton     the accelerator; `programmes` has the linear and the quadratic programme
     tidy       the simplest design that is as good, and one that could be run
+    exact      whole numbers of runs, by exchange
     pair       a rival against many truths: what their fits pay
     fit        a rival's best fits: `scan` picks the starts, and `descent` goes down from them
     rival      which parameters are linear, and their least squares

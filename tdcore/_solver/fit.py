@@ -150,7 +150,10 @@ class Fitter:
 
         def run(charged: bool, steps: Array | float) -> tuple[Array, Array, Array, Array]:
             def residuals(rows: Array, places: Array) -> Array:
-                return self.residuals(data.of(rows), places, charged)
+                parts = batches(len(rows), places.shape[1] * data.truths.shape[1] // 8 + 1)
+                return np.vstack(
+                    [self.residuals(data.of(rows[p]), places[p], charged) for p in parts]
+                )
 
             places = descend(residuals, starts, self.chart.box, iterations, 1, steps, cases=cases)
             loss, score = self.loss_and_score(data, places)
@@ -206,7 +209,9 @@ def search(fitter: Fitter, data: Data, known: Array, effort: Effort) -> tuple[Ar
     count = effort.starts * (
         factor * max(len(fitter.chart.lower) - 1, 1) if thorough else np.sqrt(factor)
     )
-    count = max(round(min(count, 10 * CROWD) / cases), 4 if thorough else 2)
+    count = max(
+        round(min(count, 10 * CROWD, 1e6 / data.truths.shape[1]) / cases), 4 if thorough else 2
+    )
     nodes = fitter.scan.nodes(max(effort.nodes * factor / min(np.sqrt(cases), 8), 16))
     starts = known
     if effort.nodes:

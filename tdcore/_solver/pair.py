@@ -36,7 +36,13 @@ class Pair:
     _fitters: list[Fitter] = field(default_factory=list)
 
     def beside(self, given: Given | None) -> "Pair":
-        return replace(self, given=given, _fitters=[]) if given else self
+        if not given:
+            return self
+        curve, trials = self.rival.curve, self.rival.trials
+        values = curve(given.points, trials)
+        for i in np.flatnonzero(~np.isfinite(values).any(axis=0))[:1]:
+            curve.require_finite(values[:, [i]], given.points[[i]], trials)
+        return replace(self, given=given, _fitters=[])
 
     def at(self, theta: Array) -> "Pair":
         """The same models in other cases, of weight 1 each."""

@@ -93,9 +93,21 @@ def local_optima() -> None:
     print(f"the maximin design of Section 5.3: {timed(section_5_3)[0]:.1f} s")
 
 
+def exact_plans() -> None:
+    rows = []
+    for name in ("weibull", "weibull25"):
+        result = PROBLEMS[name]()
+        for n in (5, 12, 30):
+            start = time.perf_counter()
+            plan = result.exact(n)
+            rows.append([name, n, time.perf_counter() - start, plan.efficiency_bound])
+    print("", td.Table(["problem", "runs", "seconds", "share of the bound"], rows), sep="\n")
+
+
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     compare()
     simulate()
     scale()
     local_optima()
+    exact_plans()

@@ -1,0 +1,148 @@
+"""Exact designs: whole numbers of runs, by exchange (Fedorov, Theory of Optimal Experiments, 1972).
+
+Every cut bounds the criterion of every plan from above. So the cuts that we know rate all the
+moves of one run at once, and only a plan that they rate above the best so far need be fitted. Its
+fit is a new cut. Random restarts escape plans that no single move improves. On a range, the points
+then slide. This is a heuristic: it stops when it finds nothing better, or after so much work.
+"""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._arrays import Array, rows_of
+from .._progress import report
+from .game import Game, Mixture, Trial
+from .settings import CROWD, FAR, FOLLOW, PATIENCE, QUICK, SAME, THOROUGH, Effort
+from .tidy import pool
+
+
+class Exchange:
+    """A plan is a vector of counts on the `points`. The `cuts` are rows of losses on them."""
+
+    def __init__(self, certificate: Mixture, game: Game, support: Array, n: int, most: int) -> None:
+        self.game, self.n, self.most = game, n, most
+        grid, size = game.space.grid().points, max(2 * CROWD, 2 * n * (most == 1))
+        highest = grid[np.argsort(-certificate.sensitivity(grid))[:size]]
+        others = np.vstack([highest, grid[:: 1 + len(grid) // (3 * CROWD)]])
+        self.points, index = np.unique(np.vstack([support, others]), axis=0, return_inverse=True)
+        self.support = index.ravel()[: len(support)]
+        self.cuts = np.minimum(certificate.sensitivity(self.points), FAR)[None]
+        self.fitted: list[Array] = []
+        self.latest: Trial | None = None
+
+    def best(self) -> tuple[Array, float]:
+        """A fitted plan's own cut is among the rows, so its rating is its criterion."""
+        values = (self.cuts @ np.transpose(self.fitted)).min(axis=0) / self.n
+        return self.fitted[values.argmax()], values.max()
+
+    def fit(self, plan: Array, effort: Effort = QUICK) -> None:
+        report(f"{len(self.fitted)} plans tried")
+        used, known = plan > 0, self.latest and self.latest.mixture.used()
+        self.latest = trial = self.game.play(self.points[used], plan[used] / self.n, known, effort)
+        rows = rows_of(self.game.losses(trial.mixture.cuts[:3], self.points))
+        lowest = np.argsort(trial.values[:3], axis=None)[:3]
+        self.cuts = np.vstack([self.cuts, np.minimum(rows[lowest], FAR)])
+        self.fitted.append(plan)
+
+    def climb(self, plan: Array, moves: int) -> tuple[Array, float]:
+        """Make up to so many of the moves that the cuts rate highest. Returns the rating too."""
+        plan, paid = plan.copy(), self.cuts @ plan
+        for _ in range(moves):
+            used = np.flatnonzero(plan)
+            without = np.maximum(paid[:, None] - self.cuts[:, used], 0)
+            ratings = (without[..., None] + self.cuts[:, None]).min(axis=0) * (plan < self.most)
+            source, target = np.unravel_index(ratings.argmax(), ratings.shape)
+            if not ratings.max() > paid.min() * (1 + SAME / 10):
+                break
+            plan[used[source]] -= 1
+            plan[target] += 1
+            paid = self.cuts @ plan
+        return plan, paid.min() / self.n
+
+    def improve(self, restarts: int, rng: np.random.Generator) -> None:
+        """Fit ever better-rated plans, until so many restarts in a row find none."""
+        failures = 0
+        for _ in range(2 * CROWD if restarts else CROWD):
+            best, value = self.best()
+            while failures <= restarts:
+                start = self.shaken(best, rng) if failures else best
+                plan, rating = self.climb(start, min(self.n, PATIENCE) if failures else 1)
+                if rating > value * (1 + SAME) and not any((plan == p).all() for p in self.fitted):
+                    break
+                failures += 1
+            else:
+                return
+            self.fit(plan)
+            failures = min(failures, 1) if self.best()[1] <= value else 0
+
+    def shaken(self, plan: Array, rng: np.random.Generator) -> Array:
+        """With a few of its runs moved at random."""
+        plan = plan.copy()
+        for _ in range(rng.integers(2, 7)):
+            plan[rng.choice(np.flatnonzero(plan))] -= 1
+            plan[rng.choice(np.flatnonzero(plan < self.most))] += 1
+        return plan
+
+
+def exact_design(
+    certificate: Mixture, game: Game, support: Array, counts: Array, n: int, repeats: bool
+) -> tuple[Array, Array]:
+    """Points and counts for `n` runs, from the `counts` on an optimal design's `support`."""
+    search = Exchange(certificate, game, support, n, n if repeats else 1)
+    rng, plan = np.random.default_rng(0), np.zeros(len(search.points), dtype=int)
+    scaled = search.points / game.space.width
+    for point, count in zip(search.support, counts, strict=True):
+        # Without repeats, a point's runs go to its nearest neighbours that are free.
+        distances = np.linalg.norm(scaled - scaled[point], axis=1) + FAR * (plan >= search.most)
+        plan[np.argsort(distances)[: 1 if repeats else count]] += count if repeats else 1
+    search.fit(plan)
+    search.improve(0, rng)
+    if search.best()[1] < 0.995 * search.cuts[0].max():
+        search.improve(CROWD if n * len(search.points) < 4 * CROWD else 10, rng)
+    for _ in range(3):  # until the last check finds no better fit
+        search.improve(0, rng)
+        plan, value = search.best()
+        search.fit(plan, THOROUGH)
+        if search.best()[1] >= value * (1 - SAME):
+            break
+    points, counts = search.points[plan > 0], plan[plan > 0]
+    return _slid(game, points, counts) if game.space.ranges else (points, counts)
+
+
+def _slid(game: Game, points: Array, counts: Array) -> tuple[Array, Array]:
+    """Move the points uphill, each with all its runs. Neighbours join, if that costs little."""
+    space, weights = game.space, counts / counts.sum()
+    best = game.play(points, weights, None, THOROUGH)
+    if not (unit := best.value) > game.floor.min():
+        return points, counts
+    centres, runs, _ = pool(points, counts.astype(float), 0.02 * space.width * space.ranged)
+    known, lower, width = best.mixture, space.lower[space.ranged], space.width[space.ranged]
+
+    def loss(shares: Array, points: Array, weights: Array) -> tuple[float, Array]:
+        """By the envelope theorem, the gradient is that of the lowest cut."""
+        moved = space.placed(points, lower + width * shares.reshape(len(points), -1))
+        trial = game.play(moved.clip(space.lower, space.upper), weights, known, FOLLOW)
+        trials.append(trial)
+        steps = 1e-6 * space.width * np.eye(space.factors)[space.ranged]
+        nodes = (trial.points[:, None] + np.array([steps, -steps])[:, None]).clip(
+            space.lower, space.upper
+        )
+        heights = game.losses(trial.mixture.cuts[:1], nodes.reshape(-1, space.factors))
+        up, down = heights[0, trial.totals.argmin()].reshape(2, len(points), -1)
+        return -trial.value / unit, np.nan_to_num(
+            (down - up) * weights[:, None] / 2e-6 / unit
+        ).ravel()
+
+    for start, whole in (centres, runs), (points, counts):
+        trials: list[Trial] = []
+        shares = ((start[:, space.ranged] - lower) / width).ravel()
+        options = {"method": "L-BFGS-B", "jac": True, "options": {"maxfun": 2 * PATIENCE}}
+        minimize(
+            loss, shares, (start, whole / whole.sum()), bounds=[(0, 1)] * len(shares), **options
+        )
+        found = max(trials, key=lambda trial: trial.value)
+        if game.play(*found[:3], THOROUGH).value >= unit * (
+            1 - 10 * SAME * (len(start) < len(points))
+        ):
+            return found.points, whole.round().astype(int)
+    return points, counts
