@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
-from scipy.special import expit, ndtr, roots_hermitenorm
+from scipy.special import expit, ndtr, ndtri, roots_hermitenorm
 
 from ._arrays import Array
 
@@ -16,6 +16,8 @@ Rule = tuple[Array, Array]
 ACCURATE, MENDABLE = 1e-5, 0.1
 # Each tail of a discrete distribution is cut off at this probability, within this many values.
 TAIL, MAX_ATOMS = 1e-12, 20_000
+# A rule covers the mass if less than this share of an average weight lies beyond an outer node.
+UNCOVERED = 0.6
 
 
 class Unusable(ValueError):
@@ -38,6 +40,43 @@ def normal_scores(nodes: int) -> Rule:
     """The Gauss-Hermite rule for a standard normal variable."""
     scores, masses = roots_hermitenorm(nodes)
     return scores, masses / masses.sum()
+
+
+def truncated_normal(axes: Array, ends: Array, nodes: int) -> Rule:
+    """A rule for ``scores @ axes``, given that it lies between `ends` (2, variables).
+
+    The axes are turned so that each bound limits one score, given the earlier ones, as in Genz's
+    method for normal probabilities. Each score gets the Gauss rule of its conditional distribution.
+    """
+    bounded = np.isfinite(ends).any(axis=0)
+    axes = np.linalg.qr(axes[:, bounded], mode="complete")[0].T @ axes
+    moves = bounded & (np.abs(axes) > 1e-9 * np.linalg.norm(axes, axis=0))
+    limits = moves & (moves.cumsum(axis=0) == moves.sum(axis=0))  # the last axis to move each one
+    left, _, fine = _tanh_sinh(8001)
+    quantiles = [left, *np.random.default_rng(0).random((len(axes), len(left)))]
+
+    def following(point: Array, first: int) -> Rule:
+        if not limits[first:].any():
+            return normal_scores(nodes)
+        # A value of this score counts by the chance that the later ones can keep their bounds.
+        paths, masses, scores = point[None], fine, []
+        for i in range(first, np.flatnonzero(limits.any(axis=1))[-1] + 1):
+            room = (ends[:, None] - paths)[..., limits[i]] / axes[i, limits[i]]
+            low, high = room.min(0).max(1, initial=-np.inf), room.max(0).min(1, initial=np.inf)
+            side = np.where(low > 0, -1, 1)  # the lower tail is the precise one
+            start, chance = ndtr(side * low), ndtr(side * high) - ndtr(side * low)
+            scores.append(side * ndtri(start + quantiles[i - first] * chance).clip(-40, 40))
+            paths, masses = paths + np.outer(scores[-1], axes[i]), masses * (side * chance).clip(0)
+        if first == 0 and masses.sum() < TAIL * fine.sum():
+            raise ValueError("the bounds leave out all of the normal distribution")
+        return _gauss_rule(scores[0], masses, nodes)
+
+    points, weights = np.zeros((1, axes.shape[1])), np.ones(1)
+    for i, axis in enumerate(axes):
+        scores, masses = np.stack([following(point, i) for point in points], axis=1)
+        points = (points[:, None] + scores[..., None] * axis).reshape(-1, len(axis))
+        weights = (weights[:, None] * masses).ravel()
+    return points, weights
 
 
 def _rule(distribution: Any, nodes: int) -> Rule:
@@ -63,10 +102,17 @@ def _rule(distribution: Any, nodes: int) -> Rule:
     if variance == 0:
         return np.array([mean]), np.ones(1)
     discrete = {"rv_discrete", "DiscreteDistribution"} & {c.__name__ for c in type(family).__mro__}
+    usable: dict[float, Rule] = {}  # by the mass that lies beyond an outer node
     for points, masses in [_atoms(distribution)] if discrete else _candidates(distribution, nodes):
-        mended = _matched((points - mean) / np.sqrt(variance), masses)
-        if mended is not None or (nodes == 1 and not discrete):
-            return points, masses if mended is None else mended
+        if nodes == 1 and not discrete:
+            return points, masses
+        if (mended := _matched((points - mean) / np.sqrt(variance), masses)) is not None:
+            beyond = max(distribution.cdf(points.min()), 1 - distribution.cdf(points.max()))
+            usable[beyond] = points, mended
+            if beyond < UNCOVERED / nodes:
+                break
+    if usable:
+        return usable[min(usable)]
     raise Unusable(
         "loses its mean or variance on so few points: truncate it, or pass draws from it"
     )
@@ -110,13 +156,25 @@ def _candidates(distribution: Any, nodes: int) -> Iterator[Rule]:
         # far into a lognormal tail.
         scores, masses = normal_scores(nodes)
         yield quantile(ndtr(scores), ndtr(-scores)), masses
-    # The tanh-sinh rule in probability is accurate even where the density is singular at an end.
-    t = np.linspace(-2.6, 2.6, 801)
-    left, right = expit(np.pi * np.sinh(t)), expit(-np.pi * np.sinh(t))
+    left, right, fine = _tanh_sinh(801)
     points = quantile(left, right)
-    lowest, width = points.min(), np.ptp(points)
-    unit, masses = _gauss_rule((points - lowest) / width, np.cosh(t) * left * right, nodes)
-    yield lowest + width * unit, masses
+    yield _gauss_rule(points, fine, nodes)
+    # Mass that is spread over decades needs a rule in probability, which knows no scale.
+    shares, masses = _gauss_rule(left, fine, nodes)
+    yield quantile(shares, 1 - shares), masses
+    if nodes > 2:  # where that misses the variance, two nodes keep the moments of the long tail
+        tail = (left if distribution.mean() > distribution.median() else right) > 0.9
+        shares, masses = _gauss_rule(left[~tail], fine[~tail], nodes - 2)
+        far, rest = _gauss_rule(points[tail], fine[tail], 2)
+        masses = np.r_[masses * fine[~tail].sum(), rest * fine[tail].sum()] / fine.sum()
+        yield np.r_[quantile(shares, 1 - shares), far], masses
+
+
+def _tanh_sinh(count: int) -> tuple[Array, Array, Array]:
+    """Both tails' probabilities, and masses: accurate even if a density is singular at an end."""
+    t = np.linspace(-2.6, 2.6, count)
+    left, right = expit(np.pi * np.sinh(t)), expit(-np.pi * np.sinh(t))
+    return left, right, np.cosh(t) * left * right
 
 
 def _quantile_function(distribution: Any) -> Callable[[Array, Array], Array]:
@@ -129,14 +187,15 @@ def _quantile_function(distribution: Any) -> Callable[[Array, Array], Array]:
 
 def _gauss_rule(points: Array, masses: Array, nodes: int) -> Rule:
     """The rule with the same first ``2 * nodes - 1`` moments, by the Lanczos process."""
-    basis = np.sqrt(masses / masses.sum())[None]
+    lowest, width = points.min(), np.ptp(points)
+    unit, basis = (points - lowest) / width, np.sqrt(masses / masses.sum())[None]
     diagonal, beside = [], []
     for _ in range(nodes):
-        following = points * basis[-1]
+        following = unit * basis[-1]
         diagonal.append(following @ basis[-1])
         for _ in range(2):
             following -= basis.T @ (basis @ following)
         beside.append(np.linalg.norm(following))
         basis = np.vstack([basis, following / beside[-1]])
     abscissae, vectors = eigh_tridiagonal(diagonal, beside[:-1])
-    return abscissae, vectors[0] ** 2
+    return lowest + width * abscissae, vectors[0] ** 2

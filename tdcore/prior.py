@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Array, by_columns, finite, probabilities, read_only, whole_number
-from ._quadrature import normal_scores, quadrature
+from ._arrays import Array, by_columns, finite, interval, probabilities, read_only, whole_number
+from ._quadrature import normal_scores, quadrature, truncated_normal
 from .table import Table, Tabular
 
 MAX_PRIOR_POINTS = 20_000
@@ -91,12 +91,13 @@ class Prior(Tabular):
         self.weights: Array = read_only(mass[mass > 0] / mass.sum())
 
     @classmethod
-    def normal(cls, mean: Any, covariance: Any, *, nodes: int = 5) -> "Prior":
+    def normal(cls, mean: Any, covariance: Any, *, bounds: Any = None, nodes: int = 5) -> "Prior":
         """A joint normal distribution, such as a fit's estimate with its covariance matrix.
 
         `mean` is a dict or a Series. The `covariance` is in the same order, or is a DataFrame with
         those names. There are `nodes` points along each principal axis; five reach 2.9 standard
-        deviations from the mean.
+        deviations from the mean. With `bounds`, such as ``{"k": (0, None)}``, the distribution is
+        truncated to them, which moves its mean, and every point lies inside.
 
         Examples
         --------
@@ -111,6 +112,12 @@ class Prior(Tabular):
         axes = _principal_axes(covariance, names)
         scores, masses = normal_scores(whole_number(nodes, "nodes", 2, 100))
         check_size(float(len(scores)) ** len(axes), "the prior")
+        # A bound beyond this reach cuts off neither a node nor any mass that matters.
+        reach = max(scores.max(), 6) * np.linalg.norm(axes, axis=0)
+        ends = _read_bounds(bounds, names, centre, reach) - centre
+        if np.isfinite(ends).any():
+            offsets, masses = truncated_normal(axes, ends, len(scores))
+            return cls(dict(zip(names, (centre + offsets).T, strict=True)), masses)
         index = np.indices([len(scores)] * len(axes)).reshape(len(axes), len(scores) ** len(axes))
         points = centre + scores[index].T @ axes
         return cls(dict(zip(names, points.T, strict=True)), masses[index].prod(axis=0))
@@ -176,6 +183,22 @@ def _column(given: Any, name: str) -> Array:
     if column.ndim > 1 or column.size == 0:
         raise ValueError(f"{name!r} needs a number or a non-empty list of numbers")
     return column
+
+
+def _read_bounds(bounds: Any, names: list[str], centre: Array, reach: Array) -> Array:
+    """The lower and the upper ends; infinite for a parameter that cannot reach either."""
+    if not isinstance(bounds, Mapping | None):
+        raise TypeError("bounds must be a dict such as {'k': (0, None)}")
+    ends = np.outer([-np.inf, np.inf], np.ones(len(names)))
+    for name, pair in (bounds or {}).items():
+        if name not in names:
+            raise ValueError(f"unknown parameter {name!r} in bounds; the mean has {names}")
+        i, (lower, upper) = names.index(name), interval(pair, f"the range of {name!r}")
+        if not lower - reach[i] <= centre[i] <= upper + reach[i]:
+            raise ValueError(f"the mean of {name!r}, {centre[i]:g}, is far outside its bounds")
+        if centre[i] - reach[i] < lower or upper < centre[i] + reach[i]:
+            ends[:, i] = lower, upper
+    return ends
 
 
 def _principal_axes(covariance: Any, names: list[str]) -> Array:

@@ -169,3 +169,80 @@ def test_a_normal_prior_from_a_fit(covariance):
 def test_a_bad_covariance_names_the_cause(covariance, cause):
     with pytest.raises(ValueError, match=cause):
         td.Prior.normal({"a": 0, "b": 0}, covariance)
+
+
+@pytest.mark.parametrize(
+    "distribution",
+    [
+        stats.loguniform(0.01, 1000),
+        stats.loguniform(1, 100),
+        stats.loguniform(1e-6, 1e6),
+        stats.loguniform(0.01, 1000, loc=5),
+        stats.lognorm(2),
+        stats.beta(0.1, 3),
+        stats.beta(3, 0.2),
+        stats.truncpareto(0.3, 1e5),
+        -stats.exp(stats.Uniform(a=-5, b=7)),
+        stats.truncate(stats.exp(2 * NORMAL), 0.01, 1e4),
+    ],
+)
+def test_nodes_cover_a_mass_that_is_spread_over_decades(distribution):
+    variance = distribution.var() if hasattr(distribution, "var") else distribution.variance()
+    prior = assert_moments(distribution, distribution.mean(), variance)
+    shares = distribution.cdf(prior.points["b"])
+    assert shares.min() < 0.05 and shares.max() > 0.95
+    assert prior.weights @ shares == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_loguniform_prior_integrates_a_saturating_curve():
+    prior = td.Prior({"k": stats.loguniform(0.01, 1000)})
+    exact = np.log(1000 / 1001 * 1.01 / 0.01) / np.log(1e5)
+    assert prior.weights @ (1 / (1 + prior.points["k"])) == pytest.approx(exact, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "covariance, bounds",
+    [
+        ([[1, 0.6, 0], [0.6, 1, 0], [0, 0, 1]], {"b": (0, None)}),
+        ([[1, -0.95, 0], [-0.95, 1, 0], [0, 0, 0]], {"a": (0, None), "b": (0, 2), "c": (0, 1)}),
+        ([[1, 0.5, -0.7], [0.5, 1, 0], [-0.7, 0, 1]], dict.fromkeys("abc", (0, None))),
+        ([[1, -1, 0], [-1, 1, 0], [0, 0, 1]], {"a": (0, None), "b": (0, None), "c": (None, 0)}),
+    ],
+)
+def test_bounds_truncate_a_normal_prior(covariance, bounds):
+    mean = {"a": 1, "b": 0.3, "c": 0.5}
+    prior = td.Prior.normal(mean, covariance, bounds=bounds)
+    draws = np.random.default_rng(0).multivariate_normal([*mean.values()], covariance, 400_000)
+    for name, (lower, upper) in bounds.items():
+        values, drawn = prior.points[name], draws[:, "abc".index(name)]
+        assert np.array_equal(values, values.clip(lower, upper)) and values.all()
+        draws = draws[drawn == drawn.clip(lower, upper)]
+    points = np.array([*prior.points.values()])
+    assert points @ prior.weights == pytest.approx(draws.mean(axis=0), abs=0.015)
+    found = np.cov(points, aweights=prior.weights, ddof=0)
+    np.testing.assert_allclose(found, np.cov(draws.T), atol=0.015)
+
+
+def test_one_bound_gives_the_moments_of_a_truncated_normal():
+    prior = td.Prior.normal({"k": 1}, [[4]], bounds={"k": (0, None)})
+    moments = [prior.weights @ prior.points["k"] ** i for i in (1, 2)]
+    assert moments == pytest.approx([stats.truncnorm(-0.5, 99, 1, 2).moment(i) for i in (1, 2)])
+
+
+def test_a_far_bound_changes_nothing():
+    free, far = (td.Prior.normal({"k": 9}, [[1]], bounds=b) for b in (None, {"k": (0, None)}))
+    assert np.array_equal(free.points["k"], far.points["k"])
+
+
+@pytest.mark.parametrize(
+    "bounds, cause",
+    [
+        ({"c": (0, 1)}, "unknown parameter 'c'"),
+        ({"a": (1, 0)}, "reversed"),
+        ({"a": (50, None)}, "far outside"),
+        ({"a": (1, None), "b": (None, -1)}, "leave out all"),
+    ],
+)
+def test_bad_bounds_name_the_cause(bounds, cause):
+    with pytest.raises(ValueError, match=cause):
+        td.Prior.normal({"a": 0, "b": 0}, np.ones((2, 2)), bounds=bounds)
