@@ -1,6 +1,6 @@
 """Factors with names and text levels, as rows of numbers for the solver and back again."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -11,6 +11,10 @@ from ._arrays import Array, by_columns, combinations, finite, interval, numbers,
 Names = tuple[str, ...] | None
 
 MAX_SETTINGS = 100_000
+
+
+class Ordered(tuple[str, ...]):
+    """The names of a space, whose order says what ``x[0]`` means. A table's order does not."""
 
 
 class Coding(NamedTuple):
@@ -76,6 +80,16 @@ class Coding(NamedTuple):
         """What a model gets for the coded `x`. Several factors run along its first axis."""
         settings = Settings(self, [x] if len(self.levels) == 1 else x)
         return settings if self.names or len(settings) > 1 else settings[0]
+
+    def reading(self, function: Callable[..., Any], order: list[int]) -> Callable[..., Any]:
+        """A `function` of these factors, for an x in which they have the positions `order`."""
+        decoded = Coding(self.names, (None,) * len(order))
+
+        def call(x: Any, /, *values: Any, **named: Any) -> Any:
+            own = Settings(decoded, [x[i] for i in order]) if isinstance(x, Settings) else x[order]
+            return function(own, *values, **named)
+
+        return call
 
 
 class Settings:
@@ -143,7 +157,7 @@ def read_space(given: Any) -> tuple[Coding, dict[int, tuple[float, float]], Arra
     if isinstance(given, Mapping):
         if not given or not all(isinstance(name, str) for name in given):
             raise ValueError("a space needs a name for each factor, as in {'dose': (0, 500)}")
-        return _cross(tuple(given), [_factor(v, f"the factor {k!r}") for k, v in given.items()])
+        return _cross(Ordered(given), [_factor(v, f"the factor {k!r}") for k, v in given.items()])
     if isinstance(given, list | tuple) and given and all(isinstance(r, tuple) for r in given):
         try:
             return _cross(None, [interval(r, f"the range of x[{i}]") for i, r in enumerate(given)])
@@ -157,7 +171,7 @@ def read_space(given: Any) -> tuple[Coding, dict[int, tuple[float, float]], Arra
         return _cross(None, [_factor(given, "the space", repeats=True)])
     names, columns = read_points(given, "the space")
     _check_count(len(columns[0]))
-    coding = Coding.of(names, columns)
+    coding = Coding.of(names and Ordered(names), columns)
     return coding, {}, np.unique(coding.encode(names, columns), axis=0)
 
 

@@ -63,7 +63,8 @@ def compound(
     Parameters
     ----------
     comparisons : list of Comparison
-        Their problems share one space.
+        Their problems share one space. If they order its factors differently, each model keeps
+        its own order, and the design has the first problem's.
     standardized : bool
         Divide each comparison's criterion by the most that it can be. Within a comparison, large
         effects still rule the prior mean, unless the :class:`Comparison` is standardised itself.
@@ -94,7 +95,8 @@ def compound(
             "a maximin design treats all comparisons alike: their weights must be equal"
         )
     space = next(iter(used.values())).problem._space
-    pairs = [c.problem._on(space)._pair(c.theta) for c in used.values()]
+    used = {i: replace(c, problem=c.problem._on(space)) for i, c in used.items()}
+    pairs = [c.problem._pair(c.theta) for c in used.values()]
     sizes = [len(pair.weight) for pair in pairs]
     check_size(sum(sizes), "the list of comparisons")
     warn_of_idle_factors(pairs)

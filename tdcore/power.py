@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import stats
 from scipy.linalg import orth
 
 from ._arrays import Array, batches, finite, whole_number
-from ._factors import Coding, read_points
+from ._factors import Coding, Names, Ordered, read_points
 from .design import MAX_RUNS, Allocation, Design
 from .model import Model
 
@@ -23,7 +24,8 @@ class FTest:
     """The test, at this `level`, of the `reduced` model against the `full` one that contains it.
 
     Both models are linear in their parameters. In the methods, `theta` gives the full model's true
-    parameters; arrays in it broadcast, and give an array of powers.
+    parameters; arrays in it broadcast, and give an array of powers. Bounds on the reduced model may
+    only fix a parameter at 0. If you name a design's columns, the models must read them by name.
 
     Examples
     --------
@@ -42,6 +44,12 @@ class FTest:
             raise ValueError(f"the level must be between 0 and 1, not {level}")
         self.full, self.reduced, self.level = full, reduced, level
         self._full, self._rival = full._taking(full.parameters), reduced._as_rival()
+        for name in self._rival.parameters:
+            if np.isfinite(reduced.bounds.get(name, np.inf)).any():
+                raise ValueError(
+                    f"the F-test needs a reduced model that is linear with no bounds, but {name!r} "
+                    "has them: a bounded fit has no F distribution. Remove the bounds."
+                )
 
     def power(self, allocation: Allocation, theta: Mapping[str, ArrayLike], sigma: float) -> Any:
         """The exact power under normal errors of standard deviation `sigma`."""
@@ -154,21 +162,31 @@ def _draw(errors: Any, rng: np.random.Generator, shape: tuple[int, int]) -> Arra
 
 
 def _columns(model: Model, plan: Design | Allocation) -> Array:
-    function, size = model.function, len(model.parameters)
+    size, names = len(model.parameters), plan._names
     trials = np.vstack([np.eye(size), -np.sqrt(np.arange(2, size + 2))])
-    factors = read_points(plan.points, "the points")[1]
-    coding = Coding.of(plan._names, factors)
-    rows = coding.encode(None, factors)
-    coded = [coding.argument(x) for x in (rows[:, 0] if len(factors) == 1 else rows)]
 
-    def at(points: Any) -> Array:
-        return np.array([[function(x, *trial) for trial in trials] for x in points], float)
-
-    with np.errstate(all="ignore"):
+    @np.errstate(all="ignore")
+    def at(points: Array, names: Names) -> Array:
         try:
-            values = at(plan.points)
+            return np.array([[model.function(x, *t) for t in trials] for x in points], float)
         except (IndexError, TypeError):  # the model reads the factors by name
-            values = at(coded)
+            factors = read_points(points, "the points")[1]
+            coding = Coding.of(names, factors)
+            rows = coding.encode(None, factors)
+            coded = map(coding.argument, rows[:, 0] if len(factors) == 1 else rows)
+            return np.array([[model.function(x, *t) for t in trials] for x in coded], float)
+
+    values = at(plan.points, names)
+    if names and len(names) > 1 and not isinstance(names, Ordered):
+        moved = np.full_like(values, np.inf)
+        with suppress(LookupError, TypeError, ValueError):  # as when text comes in a number's place
+            moved = at(np.roll(plan.points, -1, axis=1), (*names[1:], names[0]))
+        if not np.allclose(moved, values, 1e-9, 0, equal_nan=True):
+            raise ValueError(
+                f"{model} reads the factors by position, so the power would depend on the order "
+                f"of the columns {names}. Read them by name, as in x[{names[0]!r}], or give the "
+                "design's points as rows without names."
+            )
     columns, tolerance = values[:, :-1], 1e-9 * np.abs(values).max()
     if not (np.abs(columns @ trials[-1] - values[:, -1]) <= tolerance).all():
         raise ValueError(f"the F-test needs {model} to be finite and linear in its parameters")

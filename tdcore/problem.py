@@ -1,6 +1,7 @@
 """A discrimination problem, and its local, Bayesian and maximin designs."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -72,7 +73,7 @@ class Problem:
         if not (isinstance(true, Model) and isinstance(rival, Model)):
             raise TypeError("true and rival must be Models: wrap each function in td.Model(...)")
         self.true, self.rival = true, rival
-        self._space = Space(space)
+        self._space = space if isinstance(space, Space) else Space(space)
         self._rival = Rival(rival._as_rival(), self._space, Loss(errors, self._space))
         self._truths: dict[tuple[str, ...], Curve] = {}
         self._optima: dict[Key, float] = {}
@@ -232,15 +233,20 @@ class Problem:
         return trial
 
     def _on(self, space: Space) -> "Problem":
-        """This problem, if it has the same `space`."""
-        own, other = self._space, space
-        same = own.coding.labels == other.coding.labels and own.ranges == other.ranges
-        grids = [s.coding.decode(s.grid().points) for s in (own, other)]
-        if not (
-            same and np.array_equal(grids[0], grids[1]) and np.array_equal(own.table, other.table)
-        ):
+        """This problem on `space`, which may list its factors and their levels in another order."""
+        if self._space is space:
+            return self
+        own = self._space.coding
+        if _contents(self._space) != _contents(space):
             raise ValueError("the comparisons' problems must all have the same space")
-        return self
+        order = [space.coding.labels.index(name) for name in own.labels]
+        if order == sorted(order) and not own.has_text:
+            return self
+        true, rival, errors = copy(self.true), copy(self.rival), self._rival.loss._errors
+        if order != sorted(order):
+            true.function, rival.function = (own.reading(m.function, order) for m in (true, rival))
+            errors = own.reading(errors, order) if callable(errors) else errors
+        return Problem(true, rival, space, errors)
 
     def _pair(self, theta: Theta | Prior) -> Pair:
         prior = as_prior(theta)
@@ -261,6 +267,14 @@ class Problem:
             self._local_optima = {key: LocalOptima(pair, key[1])(pair.theta)}
         optima = self._local_optima[key]
         return replace(pair, weight=pair.weight / [s.divisor for s in optima]), optima
+
+
+def _contents(space: Space) -> set[frozenset[Any]]:
+    """The rows of listed values and of ranges, in no order of rows, factors or levels."""
+    names, decode = space.coding.labels, space.coding.decode
+    rows = [np.where(space.ranged, end, space.table) for end in (space.lower, space.upper)]
+    pairs = zip(*(decode(ends).tolist() for ends in rows), strict=True)
+    return {frozenset(zip(names, lower, upper, strict=True)) for lower, upper in pairs}
 
 
 def _key(pair: Pair) -> Key:

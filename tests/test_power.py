@@ -67,3 +67,33 @@ def test_sample_size_is_the_smallest():
 def test_bad_input_names_the_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("ends", [(0, 0.1), (0, None)])
+def test_a_bounded_reduced_model_is_refused(ends):
+    with pytest.raises(ValueError, match="'b' has them"):
+        FTest(QUADRATIC, td.Model(LINE.function, {"b": ends}))
+
+
+def test_bounds_may_fix_or_free_a_parameter():
+    test = FTest(QUADRATIC, td.Model(LINE.function, {"a": (None, None), "b": (0, 0)}))
+    assert test.power(DESIGN.round(20), THETA, 1) == TEST.power(DESIGN.round(20), THETA, 1)
+
+
+def test_the_order_of_named_columns_cannot_change_the_power():
+    columns, theta = {"u": [0, 0, 1, 1], "v": [0, 3, 0, 3]}, {"a": 0, "b": 1}
+    by_name = FTest(td.Model(lambda x, a, b: a + b * x["u"]), CONSTANT)
+    by_position = FTest(td.Model(lambda x, a, b: a + b * x[0]), CONSTANT)
+    expected = FTest(LINE, CONSTANT).power(td.Design([0, 1]).round(20), theta, 1)
+    for order in ("uv", "vu"):
+        plan = td.Design({name: columns[name] for name in order}).round(20)
+        assert by_name.power(plan, theta, 1) == pytest.approx(expected)
+        with pytest.raises(ValueError, match="by position"):
+            by_position.power(plan, theta, 1)
+
+
+def test_a_solved_design_has_the_order_of_its_space():
+    full, theta = td.Model(lambda x, a, b: a + b * x[0] * x[1] ** 2), {"a": 0, "b": 1}
+    design = td.Problem(full, CONSTANT, {"v": (0.5, 1), "u": (1, 2)}).local(theta).design
+    test, plain = FTest(full, CONSTANT), td.Design(design.points, design.weights)
+    assert test.sample_size(design, theta, 5, 0.8) == test.sample_size(plain, theta, 5, 0.8)
