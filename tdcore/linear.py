@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, finite, whole_number
+from ._warn import warn
 from .design import Design
 
 __all__ = ["information_matrix", "regression_matrix", "regressors", "schur_complement"]
@@ -49,10 +50,23 @@ def regression_matrix(information: ArrayLike, s: int) -> Array:
 def schur_complement(information: ArrayLike, s: int) -> Array:
     """M₍ₛ₎ = M₂₂ − Xᵀ M₁₁ X: the information on the last `s` coefficients.
 
+    Warns if rounding leaves fewer than five digits, as it does for powers of an x far from 0.
+
     Examples
     --------
     >>> schur_complement([[1, 1], [1, 2]], s=1)
     array([[1.]])
     """
     solution, matrix = regression_matrix(information, s), np.asarray(information, dtype=float)
-    return matrix[-s:, -s:] - solution.T @ matrix[:-s, :-s] @ solution
+    complement = matrix[-s:, -s:] - solution.T @ matrix[:-s, :-s] @ solution
+    sizes = np.sqrt(np.abs(matrix.diagonal())) + 1e-150
+    error = np.finfo(float).eps * np.square(sizes[-s:] + sizes[:-s] @ np.abs(solution))
+    # A tiny complement is a true 0, unless two functions are nearly, but not quite, proportional.
+    apart = 1 - np.abs(matrix / sizes / sizes[:, None])
+    suspect = (error > 1e-9) | ((apart > 1e-15) & (apart < 1e-5)).any()
+    if (lost := suspect & (error > 1e-5 * complement.diagonal())).any():
+        warn(
+            f"the Schur complement has lost its digits to rounding, and may be off by "
+            f"{error[lost].max():.1g}. Centre and scale x in the basis functions."
+        )
+    return complement

@@ -22,3 +22,17 @@ def test_a_design_that_the_first_block_fits_exactly_has_no_information():
 def test_s_must_leave_a_first_block():
     with pytest.raises(ValueError, match="s must be"):
         linear.schur_complement(np.eye(3), 3)
+
+
+@pytest.mark.parametrize("centre, half", [(2020, 1), (1e4, 1), (1e8, 1), (1, 1e-4)])
+def test_lost_digits_give_a_warning(centre, half):
+    design = td.Design(centre + half * np.linspace(-1, 1, 5))
+    with pytest.warns(UserWarning, match="lost its digits"):
+        linear.schur_complement(linear.information_matrix(design, CUBIC[:3]), 1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("centre", [0, 50])
+def test_kept_digits_give_no_warning(centre):
+    matrix = linear.information_matrix(td.Design(centre + np.linspace(-1, 1, 5)), CUBIC[:3])
+    assert linear.schur_complement(matrix, 1).item() == pytest.approx(0.175)
