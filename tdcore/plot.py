@@ -8,7 +8,8 @@ import numpy as np
 from ._arrays import Array
 from ._factors import Names, labels
 from ._solver.space import Space
-from .design import Design
+from .design import Allocation, Design
+from .result import Result
 
 try:
     import matplotlib.pyplot as plt
@@ -52,11 +53,14 @@ def use_style() -> None:
         set_matplotlib_formats("retina")
 
 
-def design(design: Design, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draw a design in one factor as stems of the heights of its weights.
+def design(design: Design | Result | Allocation, ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw a design, a result or a plan in one factor as stems of the heights of its weights.
 
     `style` (``color``, ``marker``, ``label``, ...) goes to ``Axes.plot``. Returns the axes.
     """
+    design = design.design if isinstance(design, Result | Allocation) else design
+    if not isinstance(design, Design):
+        raise TypeError(f"plot.design needs a design, a result or a plan, not {design!r:.80}")
     if design.points.ndim != 1:
         raise ValueError("only a design in one factor can be drawn as stems")
     ax = ax or plt.subplots()[1]

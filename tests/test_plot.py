@@ -18,3 +18,14 @@ def test_the_plot_marks_the_support(space):
     np.testing.assert_allclose(marked, result.design.points.reshape(2, -1)[:, 0])
     assert ax.get_xlabel() and ax.get_ylabel()
     plt.close()
+
+
+def test_a_result_and_a_plan_are_drawn_as_their_designs():
+    from tdcore import plot
+
+    result = td.Problem(td.Model(lambda x: x), CONSTANT, (0, 2)).local({})
+    for drawn in (result, result.round(4)):
+        np.testing.assert_allclose(plot.design(drawn).lines[0].get_xydata(), [[0, 0.5], [2, 0.5]])
+        plt.close()
+    with pytest.raises(TypeError, match="a design, a result or a plan"):
+        plot.design([0, 2])
