@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, probabilities, read_only, whole_number
 from ._factors import Coding, Names, labels, read_points
-from ._sheet import MAX_ROWS, write_csv
+from ._sheet import MAX_ROWS, is_short, write_csv
 from .table import Table, Tabular
 
 MAX_RUNS = 10**9
@@ -122,18 +122,32 @@ class Allocation(Tabular):
         """A column for each factor, and ``runs``: ready for ``pandas.DataFrame``."""
         return _columns(self.points, self._names, {"runs": self.counts.tolist()})
 
-    def to_csv(self, path: str | PathLike[str], seed: int = 0, *, overwrite: bool = False) -> None:
+    def to_csv(
+        self,
+        path: str | PathLike[str],
+        seed: int = 0,
+        *,
+        first_run: int = 1,
+        decimal: str = ".",
+        overwrite: bool = False,
+    ) -> None:
         """Write a run sheet: a row for each run, in random order, with an empty ``response``.
 
-        The same `seed` gives the same order. An existing file is replaced only with `overwrite`.
+        The same `seed` gives the same order. Runs are numbered from `first_run`. A `decimal` comma
+        brings semicolons between the cells. An existing file is replaced only with `overwrite`.
         Text that a spreadsheet would take for a formula gets an apostrophe in front.
         """
         n = whole_number(self.counts.sum(), "the number of rows in a run sheet", 1, MAX_ROWS)
-        runs = np.random.default_rng(seed).permutation(self.points.repeat(self.counts, axis=0))
-        sheet = _columns(runs, self._names, {"response": [""] * n, "run": [*range(1, n + 1)]})
+        first = whole_number(first_run, "first_run", 0, MAX_RUNS)
+        *factors, _ = self.to_dict().values()
+        points = np.array([_bench_settings(values) for values in factors], object).T
+        runs = np.random.default_rng(seed).permutation(points.repeat(self.counts, axis=0))
+        added: dict[str, list[Any]] = {"response": [""] * n, "run": [*range(first, first + n)]}
+        sheet = _columns(runs, self._names, added)
         *others, number = sheet
         headers = [number, *others]
-        write_csv(path, [headers, *zip(*map(sheet.__getitem__, headers), strict=True)], overwrite)
+        rows = zip(*map(sheet.__getitem__, headers), strict=True)
+        write_csv(path, [headers, *rows], decimal, overwrite)
 
     def _table(self) -> Table:
         least = f"at least {np.floor(1e3 * self.efficiency_bound + 1e-9) / 1e3:.1%}"
@@ -180,3 +194,18 @@ def _format_settings(values: list[Any]) -> list[str]:
     if -3 <= decimals <= 9:
         return [f"{x:z.{max(decimals, 0)}f}" for x in settings]
     return [f"{x:z.8g}" for x in settings.round(decimals)]
+
+
+def _bench_settings(values: list[Any]) -> list[Any]:
+    """As the table shows them, but with three digits at least, and short settings in full."""
+    if any(isinstance(value, str) for value in values):
+        return values
+    noise, settings = 1e-7 * np.ptp(values), []
+    for x, shown in zip(map(float, values), _format_settings(values), strict=True):
+        options = [float(shown)]
+        if is_short(x):
+            options.append(float(f"{x:.15g}"))
+        elif abs(x) > noise:
+            options.append(float(f"{x:.3g}"))
+        settings.append(options[np.abs(np.subtract(options, x)).argmin()])
+    return settings

@@ -14,7 +14,17 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-BASICS = {"design", "model", "table", "_arrays", "_factors", "_sheet", "_signature", "_warn"}
+BASICS = {
+    "design",
+    "model",
+    "table",
+    "_arrays",
+    "_cells",
+    "_factors",
+    "_sheet",
+    "_signature",
+    "_warn",
+}
 
 
 def direct_imports(module):

@@ -111,7 +111,8 @@ def test_the_run_sheet(tmp_path):
     assert sheet.run.tolist() == list(range(1, 25)) and sheet.response.isna().all()
     found = sheet.groupby(["'=température", "arm"]).size()
     guarded = [f"'{level}" for level in levels[:4]] + levels[4:]
-    assert found.to_dict() == dict.fromkeys(zip(plan.points[:, 0], guarded, strict=True), 4)
+    shown = [-1, -0.667, -0.333, 0, 0.333, 0.667]
+    assert found.to_dict() == dict.fromkeys(zip(shown, guarded, strict=True), 4)
     assert not sheet["'=température"].is_monotonic_increasing
 
 
