@@ -65,7 +65,7 @@ def level_code(cell: Any, levels: list[Any]) -> float:
 
 
 def setting(cell: Any, marks: set[str], ends: tuple[float, float], listed: Array) -> float:
-    """The cell's number; or the `listed` setting that a sheet would round to it."""
+    """The cell's number; or the `listed` setting, from a sorted list, that rounds to it."""
     if not np.isfinite(value := number(cell)):
         raise ValueError("is missing" if plain(cell) in MISSING else "is not a finite number")
     if isinstance(cell, str) and GROUPED.fullmatch(text := plain(cell)) and text[-4] not in marks:
@@ -73,7 +73,8 @@ def setting(cell: Any, marks: set[str], ends: tuple[float, float], listed: Array
         if fits != [True, False]:
             raise ValueError(f"could be {value:g} or {1000 * value:g}: do not group thousands")
     if listed.size:
-        nearest = float(listed[np.abs(listed - value).argmin()])
+        beside = listed[max(listed.searchsorted(value) - 1, 0) :][:2]
+        nearest = float(beside[np.abs(beside - value).argmin()])
         digits = range(15 if is_short(nearest) else 3, 17)
         if any(float(f"{nearest:.{d}g}") == float(f"{value:.15g}") for d in digits):
             return nearest

@@ -21,7 +21,7 @@ from .design import MAX_RUNS, Allocation, Design
 RUN_NUMBER = re.compile(r"run[ _]*(no\.?|number|id|order|#)?")
 RESPONSE = re.compile(r"responses?(\W.*|_.*|\d+)?")
 RUNS = re.compile(r"runs_*")
-COUNTS = re.compile(r"(n|counts?|total|size|freq|frequency|reps|repeats|replicates|.*runs)_*")
+COUNTS = re.compile(r"(n|counts?|total|size|freq|frequency|n?_?reps|repeats|.*replicates|.*runs)_*")
 SHARES = re.compile(r"(weight|share|proportion)s?_*")
 
 
@@ -88,14 +88,23 @@ def _with_index(given: Any, factors: list[str]) -> Any:
     names = [name for name in given.index.names if name is not None]
     indexed = any(matches(factor, names) for factor in factors)
     if hasattr(given, "columns"):
-        return given.reset_index() if indexed and set(names).isdisjoint(given.columns) else given
+        if not indexed or not set(names).isdisjoint(given.columns):
+            return given
+        if given.index.is_unique and not any(COUNTS.fullmatch(plain(c)) for c in given.columns):
+            warn("each row of the given table is taken as one run: call a column of counts 'runs'")
+        return given.reset_index()
     if any(matches(factor, [given.name]) for factor in factors):
         return given
     whole, counted = given.dtype.kind in "iu", COUNTS.fullmatch(plain(given.name))
     grouped = indexed or (names and not RUN_NUMBER.fullmatch(plain(names[0])))
     if grouped and (counted or (whole and given.name is None)):
-        return given.reset_index(name="runs_" if "runs" in names else "runs")
-    if indexed or given.name in ("count", "proportion") or given.index.dtype.kind == "f":
+        # Unless the index has a factor's name this is a guess, and "count" brings a warning.
+        return given.reset_index(name=("runs" if indexed else "count") + "_" * ("runs" in names))
+    if (
+        indexed
+        or given.name in ("count", "proportion")
+        or (whole and given.index.dtype.kind == "f")
+    ):
         raise ValueError(
             "given cannot tell what this Series holds. For counts, as from value_counts, pass "
             f"series.rename_axis({factors}).reset_index(name='runs'); for settings, list(series)"
@@ -118,7 +127,7 @@ def _read_table(table: Any, space: Space, source: str) -> tuple[Array, Array]:
         bare = len(factors) == len(sheet.headers) and all(
             levels is not None and MISSING & {*map(plain, levels)} for levels in space.coding.levels
         )
-        rows = {i: row for i, row in sheet.rows.items() if bare or not all(map(_is_blank, row))}
+        rows = {i: row for i, row in sheet.rows.items() if bare or not all(map(_is_empty, row))}
         sheet = sheet._replace(rows=rows)
         points = np.column_stack([_codes(sheet, j, space, i) for i, j in enumerate(factors)])
         others = [j for j in range(len(sheet.headers)) if j not in factors]
@@ -129,6 +138,11 @@ def _read_table(table: Any, space: Space, source: str) -> tuple[Array, Array]:
 
 def _is_blank(cell: Any) -> bool:
     return str(cell).strip().lower() in MISSING
+
+
+def _is_empty(cell: Any) -> bool:
+    """Stricter than blank: text such as "none" may be a level."""
+    return not cell.strip() if isinstance(cell, str) else _is_blank(cell)
 
 
 def _as_sheet(table: Any) -> Sheet:
@@ -204,10 +218,11 @@ def _runs(sheet: Sheet, others: list[int], points: Array, source: str) -> Array:
         raise ValueError("two columns count the runs")
 
     # A column of any name may hold counts, unless the rows are numbered as single runs.
-    suspects = [j for j in numeric if (whole[j] | blank[j]).all() and (values[j] != 1).any()]
-    likely = [j for j in suspects if j in named(COUNTS)]
+    varied = [j for j in numeric if (values[j] != 1).any()]
+    likely = [j for j in varied if j in named(COUNTS)]
+    suspects = [j for j in varied if j in likely or (whole[j] | blank[j]).all()]
     distinct = len(np.unique(points, axis=0)) == len(points)
-    if not counted and len(likely) == 1 and distinct and not numbered:
+    if not counted and len(likely) == 1 and whole[likely[0]].all() and distinct and not numbered:
         counted = likely
         warn(f"{source}: {headers[likely[0]]!r} is taken to count the runs. If so, call it 'runs'")
     elif not counted and (doubtful := likely if numbered else suspects):

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 # A spreadsheet has 2**20 rows, and the first holds the headers.
 MAX_ROWS = 2**20 - 1
+MAX_COLUMNS = 2**14
 MAX_BYTES = 10**8
 TITLE_ROWS = 50
 # Text that begins with one of these would be run as a formula.
@@ -69,6 +70,8 @@ def read_csv(path: str | PathLike[str], score: Callable[[list[str]], int]) -> Sh
         with suppress(csv.Error):  # reported below, if this is the separator
             reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
             for number, row in enumerate(islice(reader, TITLE_ROWS), 1):
+                if len(row) > MAX_COLUMNS:
+                    raise ValueError(f"row {number} has more cells than a spreadsheet has columns")
                 tops.append((separator, number, row))
     separator, start, headers = max(
         tops, key=lambda top: (score(top[2]), len(top[2])), default=(",", 0, [])

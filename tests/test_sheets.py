@@ -75,6 +75,11 @@ def test_levels_that_pandas_confuses_need_the_path(path):
             runs(pd.read_csv(path), {"arm": levels})
 
 
+def test_a_level_called_none_is_not_a_blank_row():
+    table = {"arm": ["none", "a", None], "response": [None] * 3}
+    assert runs(table, {"arm": ["none", "a"]}) == {"none": 1, "a": 1}
+
+
 def test_a_sheet_for_the_bench(path):
     td.Design([0, 0.10222758982546681, 1]).round(3).to_csv(path, first_run=13, decimal=",")
     rows = [line.split(";") for line in path.read_text("utf-8-sig").splitlines()[1:]]
@@ -104,6 +109,12 @@ def test_counts():
             assert runs({"x": X, name: [10, 1, 1]}) == COUNTED
     with pytest.warns(UserWarning, match="'wells'.* may hold counts"):
         assert runs({"x": X, "wells": [10, 1, 1]}) == dict.fromkeys(X, 1)
+    with pytest.warns(UserWarning, match="'n'.* may hold counts"):
+        runs({"x": X, "n": [10, "one", 1]})
+    with pytest.warns(UserWarning, match="taken as one run"):
+        runs(table.assign(response=0.5).groupby("x").count())
+    with pytest.warns(UserWarning, match="taken to count"):
+        assert runs(table.rename(columns={"x": "dose"}).groupby("dose").size()) == COUNTED
     with pytest.raises(ValueError, match="only shares"):
         runs(td.Design(X).to_dict())
 
