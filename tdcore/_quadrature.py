@@ -8,6 +8,7 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.special import expit, ndtr, ndtri, roots_hermitenorm
 
 from ._arrays import Array
+from ._warn import warn
 
 Rule = tuple[Array, Array]
 
@@ -112,7 +113,9 @@ def _rule(distribution: Any, nodes: int) -> Rule:
             if beyond < UNCOVERED / nodes:
                 break
     if usable:
-        return usable[min(usable)]
+        if (beyond := min(usable)) > 1 / 3 and not discrete:
+            warn(f"{beyond:.0%} of a distribution lies beyond its {nodes} nodes: raise `nodes`")
+        return usable[beyond]
     raise Unusable(
         "loses its mean or variance on so few points: truncate it, or pass draws from it"
     )

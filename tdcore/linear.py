@@ -61,10 +61,11 @@ def schur_complement(information: ArrayLike, s: int) -> Array:
     complement = matrix[-s:, -s:] - solution.T @ matrix[:-s, :-s] @ solution
     sizes = np.sqrt(np.abs(matrix.diagonal())) + 1e-150
     error = np.finfo(float).eps * np.square(sizes[-s:] + sizes[:-s] @ np.abs(solution))
-    # A tiny complement is a true 0, unless two functions are nearly, but not quite, proportional.
+    # A tiny complement is a true 0, unless functions are nearly, but not quite, proportional.
     apart = 1 - np.abs(matrix / sizes / sizes[:, None])
-    suspect = (error > 1e-9) | ((apart > 1e-15) & (apart < 1e-5)).any()
-    if (lost := suspect & (error > 1e-5 * complement.diagonal())).any():
+    apart = apart[apart > 1e-15]
+    alike = apart.size > 0 and (apart.min() < 1e-6 or apart.max() < 1e-2)
+    if (lost := (alike | (error > 1e-9)) & (error > 1e-5 * complement.diagonal())).any():
         warn(
             f"the Schur complement has lost its digits to rounding, and may be off by "
             f"{error[lost].max():.1g}. Centre and scale x in the basis functions."

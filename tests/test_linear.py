@@ -31,6 +31,12 @@ def test_lost_digits_give_a_warning(centre, half):
         linear.schur_complement(linear.information_matrix(design, CUBIC[:3]), 1)
 
 
+def test_a_cubic_on_a_narrow_range_gives_a_warning():
+    matrix = linear.information_matrix(td.Design(np.linspace(0.99, 1.01, 5)), CUBIC)
+    with pytest.warns(UserWarning, match="lost its digits"):
+        linear.schur_complement(matrix, 1)
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("centre", [0, 50])
 def test_kept_digits_give_no_warning(centre):

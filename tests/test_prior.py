@@ -246,3 +246,8 @@ def test_a_far_bound_changes_nothing():
 def test_bad_bounds_name_the_cause(bounds, cause):
     with pytest.raises(ValueError, match=cause):
         td.Prior.normal({"a": 0, "b": 0}, np.ones((2, 2)), bounds=bounds)
+
+
+def test_too_few_nodes_to_cover_the_mass_give_a_warning():
+    with pytest.warns(UserWarning, match="beyond its 3 nodes"):
+        td.Prior({"k": stats.loguniform(0.01, 1000)}, nodes=3)
