@@ -8,8 +8,7 @@ import numpy as np
 from ._arrays import Array
 from ._factors import Names, labels
 from ._solver.space import Space
-from .design import Allocation, Design
-from .result import Result
+from .design import Design
 
 try:
     import matplotlib.pyplot as plt
@@ -53,12 +52,12 @@ def use_style() -> None:
         set_matplotlib_formats("retina")
 
 
-def design(design: Design | Result | Allocation, ax: Axes | None = None, **style: Any) -> Axes:
+def design(design: Any, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw a design, a result or a plan in one factor as stems of the heights of its weights.
 
     `style` (``color``, ``marker``, ``label``, ...) goes to ``Axes.plot``. Returns the axes.
     """
-    design = design.design if isinstance(design, Result | Allocation) else design
+    design = getattr(design, "design", design)
     if not isinstance(design, Design):
         raise TypeError(f"plot.design needs a design, a result or a plan, not {design!r:.80}")
     if design.points.ndim != 1:
