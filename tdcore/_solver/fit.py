@@ -25,7 +25,7 @@ from .descent import (
 )
 from .rival import Rival
 from .scan import Chart, Scan, sobol
-from .settings import CROWD, LIGHT, PATIENCE, QUICK, RANK, STEP, THOROUGH, THRIFT, TOL, Effort
+from .settings import CROWD, LIGHT, PATIENCE, QUICK, STEP, THOROUGH, THRIFT, TOL, Effort
 from .space import lowest_dips
 
 
@@ -161,7 +161,7 @@ class Fitter:
             return places, loss, score, best
 
         places, loss, score, best = run(False, step)
-        noisy = score - loss > TOL / 1000 * loss + RANK**2 * squares(data.truths)
+        noisy = score - loss > TOL / 1000 * loss + np.finfo(float).eps * squares(data.truths)
         if (noisy & (loss < 2 * best)).any():
             # Rounding error helps a fit that matters. Short differences would show nothing else.
             places, loss, score, best = run(True, np.where(noisy, 100 * STEP, step))
@@ -221,7 +221,7 @@ def search(fitter: Fitter, data: Data, known: Array, effort: Effort) -> tuple[Ar
     found = fitter.descend(data, starts, effort.iterations)
     if not (found.scores < np.inf).any(axis=0).all():
         if not thorough:
-            return search(fitter, data, known, THOROUGH)
+            return search(fitter, data, known, THOROUGH if effort.nodes else QUICK)
         raise ValueError(
             "on the design, the rival overflows or leaves the range of the mean for all the values "
             "tried. Check its bounds."
