@@ -6,7 +6,7 @@
     tidy       the simplest design that is as good, and one that could be run
     exact      whole numbers of runs, by exchange
     pair       a rival against many truths: what their fits pay
-    fit        a rival's best fits: `scan` picks the starts, and `descent` goes down from them
+    search     the best fits: `scan` picks the starts, and each local `fit` is a `descent`
     rival      which parameters are linear, and their least squares
     maximin    the worst case over a `region`; `optima` solves many local problems at once
     curve      calling a user's model, and its `rounding` error; `loss` has the deviances

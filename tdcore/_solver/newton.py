@@ -54,25 +54,22 @@ def newton_step(trial: Trial, peaks: Peaks) -> Step:
     points = np.hstack([support, peaks.points])
     units = space.resolution(support) * (weights > 0)[..., None]
     around = stencil(rows_of(support), 2 * STEP * rows_of(units), (space.lower, space.upper))
-    nodes = (
-        np.hstack([points, around.reshape(designs, -1, space.factors)]) if space.ranges else points
-    )
+    nodes = points
+    if space.ranges:
+        nodes = np.hstack([points, around.reshape(designs, -1, space.factors)])
     losses = game.losses(mixture.cuts, nodes if game.separate else nodes[0])
     losses = losses.swapaxes(0, 1) if game.separate else rows_of(losses)[None]
     losses = np.minimum(losses / scale[..., None], WILD)
     couplings = all_couplings(trial, nodes) / np.sqrt(scale[..., None])
-    table = np.hstack([shares[:, None] @ losses, losses, couplings])
+    table = np.hstack([shares[:, None] @ losses, losses, couplings])  # (designs, rows, nodes)
     cuts, size = slice(1, 1 + shares.shape[1]), points.shape[1]
     levels = np.vecdot(losses[..., :n], weights[:, None])
 
-    slopes, bends = (
-        np.zeros((*units.shape, table.shape[1])),
-        np.zeros((*units.shape, space.factors)),
-    )
+    slopes = np.zeros((*units.shape, table.shape[1]))  # (designs, support, factors, rows)
+    bends = np.zeros((*units.shape, space.factors))  # the sensitivity's Hessians
     if space.ranges:
-        first, second = differences(
-            table[..., size:].mT.reshape(designs * n, -1, table.shape[1]), space.factors
-        )
+        on_stencils = table[..., size:].mT.reshape(designs * n, -1, table.shape[1])
+        first, second = differences(on_stencils, space.factors)
         slopes = first.reshape(slopes.shape) / (2 * STEP)
         bends = second[..., 0].reshape(bends.shape) / (2 * STEP) ** 2
     rises = table[:, 0, n : 2 * n] - table[:, 0, :n]
@@ -80,12 +77,8 @@ def newton_step(trial: Trial, peaks: Peaks) -> Step:
     entering &= peaks.heights / scale > levels.min(axis=1, keepdims=True) / 2
 
     start = np.hstack([weights, np.zeros(peaks.heights.shape)])
-    target, moments, shares, gain = (
-        start.copy(),
-        np.zeros(points.shape),
-        shares.copy(),
-        np.zeros(designs),
-    )
+    target, shares = start.copy(), shares.copy()
+    moments, gain = np.zeros(points.shape), np.zeros(designs)
     for i in range(designs):
         used = np.flatnonzero(np.r_[weights[i] > 0, entering[i]])
         point, factor = np.nonzero(sliding[i])

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._arrays import Array, batches
 from .curve import Curve
-from .fit import Data, Fitter, search
+from .fit import Data, Fitter
 from .rival import Rival
+from .search import search
 from .settings import RANK, THOROUGH, TOL, Effort
 
 

@@ -1,0 +1,164 @@
+"""The global search for a rival's best fits to many truths.
+
+The criterion is a minimum over the rival's parameters, so a design's value is true only if the
+fit is the best one, and an optimiser seeks out the designs where it is not (Chapter 13). A search
+scans the parameters and descends from the dips. A thorough one ends with descents in all the
+parameters at once, which take nothing for granted about the model.
+"""
+
+import numpy as np
+
+from .._arrays import Array
+from .descent import damped_steps, derivatives, is_free, roughness, squares, stencil
+from .fit import Data, Fitter, Found
+from .scan import Chart, sobol
+from .settings import CROWD, FAR, LIGHT, PATIENCE, QUICK, STEP, THOROUGH, THRIFT, TOL, Effort
+
+
+def search(fitter: Fitter, data: Data, known: Array, effort: Effort) -> tuple[Array, Array, Array]:
+    """The `known` fits, followed to this design; all that were found, best first; and the doubt.
+
+    The doubt of a case is how far its least loss may be below that of its best fit.
+    """
+    rival, cases, thorough = fitter.rival, len(data.truths), effort is THOROUGH
+    size, count = _sizes(fitter, data, effort)
+    nodes, starts = fitter.scan.nodes(size), known
+    if effort.nodes:
+        lowest = min(count // 4, 30) if thorough else 0
+        starts = np.vstack([known, fitter.starts(data, *nodes, count, lowest)])
+    found = fitter.descend(data, starts, effort.iterations)
+    if not (found.scores < np.inf).any(axis=0).all():
+        if not thorough:
+            return search(fitter, data, known, THOROUGH if effort.nodes else QUICK)
+        raise ValueError(
+            "on the design, the rival overflows or leaves the range of the mean for all the values "
+            "tried. Check its bounds."
+        )
+    if not rival.loss.normal and len(rival.names):
+        starts = found.ranked()[: 4 if thorough else 1]
+        if thorough:
+            starts = np.vstack([starts, fitter.starts(_with_barrier(data, 1), *nodes, 4)])
+        if thorough or _at_the_edge(fitter, data, starts[0]).any():
+            found = found.joined(_by_interior_path(fitter, data, starts, effort))
+    doubt = np.zeros(cases)
+    if thorough:
+        found, creeping = _to_the_end(fitter, data, found)
+        best = found.ranked()[0]
+        doubt = np.where(creeping, found.scores.min(axis=0), _doubt(fitter, data, best))
+        if fitter.linear.any():
+            level = found.scores.min(axis=0) * (1 - TOL / 100) - doubt
+            more = _in_all_parameters(fitter, data, best, min(count, effort.starts), level)
+            found = found.joined(more)
+    ranked = found.ranked()
+    # A known fit may be undefined at a new point. The best one takes its place.
+    defined = found.scores[: len(known), :, None] < np.inf
+    return np.where(defined, found.fits[: len(known)], ranked[0]), ranked[: CROWD // 2], doubt
+
+
+def _sizes(fitter: Fitter, data: Data, effort: Effort) -> tuple[float, int]:
+    """The scan's nodes, and the descents for each case. A rival that winds gets more of both."""
+    (cases, points), size = data.truths.shape, len(fitter.chart.lower)
+    factor = fitter.scan.windings / (1 if fitter.rival.curve.broadcasts else THRIFT)
+    nodes = max(effort.nodes * factor / min(np.sqrt(cases), 8), 16)
+    if effort is not THOROUGH:
+        return nodes, max(round(effort.starts * np.sqrt(factor) / cases), 2)
+    starts = min(effort.starts * factor * max(size - 1, 1), 10 * CROWD, 1e6 / points)
+    return nodes, max(round(starts / cases), 4)
+
+
+def _to_the_end(fitter: Fitter, data: Data, found: Found) -> tuple[Found, Array]:
+    """A narrow, curved valley can outlast a descent, so hop along it from the best fits.
+
+    Also returns the cases that are still creeping on.
+    """
+    chart, axes = fitter.chart, np.eye(len(fitter.chart.lower))
+    hops = np.vstack([np.zeros(len(axes)), *(n * axes for n in (1, -1, 3, -3) if len(axes) > 1)])
+    for _ in range(PATIENCE):
+        before, starts = found.scores.min(axis=0), found.ranked()[:1].repeat(len(hops), axis=0)
+        places = (fitter.places(starts) + hops[:, None]).clip(*chart.box)
+        starts[..., ~fitter.linear] = chart.values(places)
+        found = found.joined(fitter.descend(data, starts, THOROUGH.iterations))
+        if not (creeping := found.scores.min(axis=0) < before * (1 - TOL / 10)).any():
+            break
+    return found, creeping
+
+
+def _in_all_parameters(fitter: Fitter, data: Data, best: Array, count: int, level: Array) -> Found:
+    """Descents with no projection, from the `best` fits and from the dips of a new scan.
+
+    They count only if they get below the `level` that projection has reached.
+    """
+    rival, linear = fitter.rival, fitter.linear
+    scale = np.median(np.abs(best), axis=0)
+    scale[~linear] = fitter.chart.scale
+    lower, upper = rival.lower, rival.upper
+    chart = Chart(lower, upper, np.where(scale > 0, scale, 1), fitter.chart.far)
+    unit, neighbours = sobol(len(linear), 32 if len(best) < 10 else 8)
+    width = upper - lower
+    nodes = np.where(np.isfinite(width), lower + width * unit, chart.scale * np.sinh(6 * unit - 3))
+    nodes[:, ~linear] = fitter.scan.values(unit[:, ~linear])
+    direct = Fitter(rival, linear & False, fitter.scan, chart)
+    starts = direct.starts(data, nodes.clip(lower, upper), neighbours, count // 2)
+    found = direct.descend(data, np.vstack([best[None], starts]), QUICK.iterations)
+    if (found.scores < level * (1 - TOL)).any():  # the rival is not what it seemed
+        found = _to_the_end(direct, data, direct.descend(data, found.fits, THOROUGH.iterations))[0]
+    return Found(found.fits, np.where(found.scores < level, found.scores, np.inf))
+
+
+def _at_the_edge(fitter: Fitter, data: Data, fits: Array) -> Array:
+    """Whether a slight change in a fit takes its mean out of the range that the errors allow."""
+    places = fitter.places(fits)
+    around = stencil(places, np.full(places.shape, 30 * STEP), fitter.chart.box)
+    return np.isinf(squares(fitter.residuals(data, around)).max(axis=1))
+
+
+def _by_interior_path(fitter: Fitter, data: Data, fits: Array, effort: Effort) -> Found:
+    """A descent sticks at that edge. So keep it away by a barrier, and let the barrier fade."""
+    for strength in 10.0 ** -np.arange(1, 9):
+        step = np.clip(strength / 100, 1e-7, STEP)
+        fits, _ = fitter.descend(_with_barrier(data, strength), fits, effort.iterations // 2, step)
+        if not any(_at_the_edge(fitter, data, row).any() for row in fits) and strength < 1e-3:
+            step = STEP
+            break
+    return fitter.descend(data, fits, effort.iterations, step)
+
+
+def _with_barrier(data: Data, strength: float) -> Data:
+    """Each point gets a second observation of this weight, with a mean well inside the range."""
+    inside = (data.truths + data.truths.mean(axis=1, keepdims=True)) / 2
+    weights = np.full(data.weights.shape, strength / inside.shape[1])
+    points = np.concatenate([data.points] * 2, axis=-2)
+    return Data(points, np.hstack([data.weights, weights]), np.hstack([data.truths, inside]))
+
+
+def _doubt(fitter: Fitter, data: Data, fits: Array) -> Array:
+    """How much of the loss rounding error may hide; all of it, if a fit was cut short."""
+    places, chart = fitter.places(fits), fitter.chart
+    size, (loss, score) = places.shape[1], fitter.loss_and_score(data, places)
+    if not size:
+        return score - loss
+    # Near a limit, a descent stops where what is left to gain is about as much as the charge.
+    doubt = np.minimum(size * (score - loss), loss)
+
+    # A fit is cut short if it still promises a gain at a stand-in for 0 or ∞, or at an overflow.
+    far = np.abs(places) > np.log(chart.far) - 1
+    nodes = stencil(places, np.full(places.shape, STEP), chart.box)
+    gradient, gauss, _ = derivatives(fitter.residuals(data, nodes), size, STEP)
+    promise = damped_steps(gradient, gauss[:, None], is_free(places, gradient, chart.box) | far)[1]
+    for case in np.flatnonzero(promise[:, 0] > TOL * loss + 100 * doubt):
+        own = data.of(np.array([case]))
+        line = fitter.residuals(
+            own, places[case] + STEP * np.arange(12)[None, :, None] * -np.sign(places[case])
+        )
+        if promise[case, 0] < roughness(squares(line))[0] / STEP * 100:
+            continue  # the slope is only the noise of an opaque model
+        near = fitter.project(own, stencil(places[[case]], np.full((1, size), 0.05), chart.box))[0]
+        absurd = far[case].any() or np.abs(fits[case]).max() > FAR
+        if absurd or fitter.rival.curve.overflows(data.of(int(case)).points, near[0].T):
+            doubt[case] = loss[case]
+    # A curve that can bend may touch the edge at any point of tiny weight, and each
+    # such place is a dip too narrow to find.
+    light = ((data.weights > 0) & (data.weights < LIGHT)).any(axis=-1)
+    if size > 2 and light.any() and not fitter.rival.loss.normal:
+        doubt = np.where(light & _at_the_edge(fitter, data, fits), loss, doubt)
+    return doubt
