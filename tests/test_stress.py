@@ -39,6 +39,7 @@ def test_an_ill_posed_problem_is_not_certified(seed):
 @pytest.mark.parametrize(
     "examine, seed, cause",
     [
+        (checks.examine, 60033, "is a limit"),  # a coefficient outruns floating point
         (checks.examine, 12097, "is a limit"),  # rates that merge
         (checks.examine, 21307, "weight too small"),
         (checks.examine, 26284, "fits tie"),

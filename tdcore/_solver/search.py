@@ -9,7 +9,7 @@ parameters at once, which take nothing for granted about the model.
 import numpy as np
 
 from .._arrays import Array
-from .descent import damped_steps, derivatives, is_free, roughness, squares, stencil
+from .descent import derivatives, is_free, roughness, squares, stencil
 from .fit import Data, Fitter, Found
 from .scan import Chart, sobol
 from .settings import CROWD, FAR, LIGHT, PATIENCE, QUICK, STEP, THOROUGH, THRIFT, TOL, Effort
@@ -140,21 +140,20 @@ def _doubt(fitter: Fitter, data: Data, fits: Array) -> Array:
     # Near a limit, a descent stops where what is left to gain is about as much as the charge.
     doubt = np.minimum(size * (score - loss), loss)
 
-    # A fit is cut short if it still promises a gain at a stand-in for 0 or ∞, or at an overflow.
-    far = np.abs(places) > np.log(chart.far) - 1
+    # A fit is cut short if its loss still slopes at a stand-in for 0 or ∞, or at an overflow.
+    curve, far = fitter.rival.curve, np.abs(places) > np.log(chart.far) - 1
     nodes = stencil(places, np.full(places.shape, STEP), chart.box)
-    gradient, gauss, _ = derivatives(fitter.residuals(data, nodes), size, STEP)
-    promise = damped_steps(gradient, gauss[:, None], is_free(places, gradient, chart.box) | far)[1]
-    for case in np.flatnonzero(promise[:, 0] > TOL * loss + 100 * doubt):
-        own = data.of(np.array([case]))
-        line = fitter.residuals(
-            own, places[case] + STEP * np.arange(12)[None, :, None] * -np.sign(places[case])
-        )
-        if promise[case, 0] < roughness(squares(line))[0] / STEP * 100:
-            continue  # the slope is only the noise of an opaque model
-        near = fitter.project(own, stencil(places[[case]], np.full((1, size), 0.05), chart.box))[0]
+    gradient = derivatives(fitter.residuals(data, nodes), size, STEP)[0]
+    slope = np.abs(gradient * (is_free(places, gradient, chart.box) | far)).sum(axis=1)
+    for case in np.flatnonzero(slope > TOL / 4 * loss + 25 * doubt):
+        own, place = data.of(np.array([case])), places[[case]]
+        line = place - STEP * np.outer(np.arange(12), np.sign(place))
+        noise = 0 if curve.traceable else roughness(squares(fitter.residuals(own, line[None])))[0]
+        near = fitter.project(own, stencil(place, np.full((1, size), 0.05), chart.box))[0][0]
         absurd = far[case].any() or np.abs(fits[case]).max() > FAR
-        if absurd or fitter.rival.curve.overflows(data.of(int(case)).points, near[0].T):
+        if slope[case] > 25 * noise / STEP and (
+            absurd or curve.overflows(data.of(int(case)).points, near.T)
+        ):
             doubt[case] = loss[case]
     # A curve that can bend may touch the edge at any point of tiny weight, and each
     # such place is a dip too narrow to find.
