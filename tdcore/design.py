@@ -112,6 +112,7 @@ class Allocation(Tabular):
     _names: Names = None
     _notes: tuple[str, ...] = ()
     _exchanged: bool = False
+    _listed: Array | None = None  # the settings of the space, where it is known
 
     @property
     def design(self) -> Design:
@@ -140,7 +141,8 @@ class Allocation(Tabular):
         n = whole_number(self.counts.sum(), "the number of rows in a run sheet", 1, MAX_ROWS)
         first = whole_number(first_run, "first_run", 0, MAX_RUNS)
         *factors, _ = self.to_dict().values()
-        points = np.array([_bench_settings(values) for values in factors], object).T
+        listed = factors if self._listed is None else self._listed.T.tolist()
+        points = np.array([*map(_bench_settings, factors, listed)], object).T
         runs = np.random.default_rng(seed).permutation(points.repeat(self.counts, axis=0))
         added: dict[str, list[Any]] = {"response": [""] * n, "run": [*range(first, first + n)]}
         sheet = _columns(runs, self._names, added)
@@ -196,10 +198,11 @@ def _format_settings(values: list[Any]) -> list[str]:
     return [f"{x:z.8g}" for x in settings.round(decimals)]
 
 
-def _bench_settings(values: list[Any]) -> list[Any]:
+def _bench_settings(values: list[Any], listed: list[Any]) -> list[Any]:
     """As the table shows them, but with three digits at least, and short settings in full."""
     if any(isinstance(value, str) for value in values):
         return values
+    others = np.unique(listed)
     noise, settings = 1e-7 * np.ptp(values), []
     for x, shown in zip(map(float, values), _format_settings(values), strict=True):
         options = [float(shown)]
@@ -207,5 +210,8 @@ def _bench_settings(values: list[Any]) -> list[Any]:
             options.append(float(f"{x:.15g}"))
         elif abs(x) > noise:
             options.append(float(f"{x:.3g}"))
-        settings.append(options[np.abs(np.subtract(options, x)).argmin()])
+        short = options[np.abs(np.subtract(options, x)).argmin()]
+        # It must not be taken for another listed setting when it is read back.
+        nearby = np.abs(others - short) <= 2 * abs(short - x)
+        settings.append(x if x in others and nearby.sum() > 1 else short)
     return settings

@@ -112,7 +112,7 @@ class Result(Tabular):
         kept, notes = self.efficiency(plan.design), self._shortcomings(plan)
         if kept < 0.95:
             notes = (f"exact({n}) looks for a better plan than rounding gives", *notes)
-        return replace(plan, efficiency=kept, _notes=notes)
+        return replace(plan, efficiency=kept, _notes=notes, _listed=self._space.table)
 
     @np.errstate(all="ignore")
     def exact(self, n: int, repeats: bool = True) -> Allocation:
@@ -144,7 +144,7 @@ class Result(Tabular):
         runs = read_only(np.rint(n * design.weights).astype(int))
         plan = Allocation(design.points, runs, bound, kept, design._names, _exchanged=True)
         futile = ("no plan was found that tells the models apart: make more runs",) * (kept < 1e-9)
-        return replace(plan, _notes=futile + self._shortcomings(plan))
+        return replace(plan, _notes=futile + self._shortcomings(plan), _listed=space.table)
 
     def sensitivity(self, x: Any) -> Array:
         """The function whose maximum is `upper_bound`, at points given as for a design."""

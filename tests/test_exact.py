@@ -119,3 +119,11 @@ def test_bad_input_names_the_cause():
     logarithm = td.Model(lambda x, a, b: a + b * np.log(x))
     with pytest.raises(ValueError, match="rival is not finite at x = 0"):
         td.Problem(EMAX, logarithm, (1, 2)).local(THETA, given=[0, 1], n=4)
+
+
+def test_a_sheet_keeps_the_settings_of_a_dense_list_apart(tmp_path):
+    problem = td.Problem(EMAX, MM, np.geomspace(1, 2, 5000))
+    plan = problem.local(THETA).exact(4)
+    plan.to_csv(tmp_path / "runs.csv")
+    read, kept = (problem.local(THETA, given=given, n=1) for given in (tmp_path / "runs.csv", plan))
+    assert read.value == kept.value

@@ -16,7 +16,7 @@ from .._arrays import Array
 # The planted errors are this many times the real ones, to stand clear of them. They differ much
 # from one operation to the next, and repeat seldom, lest they cancel in a ratio or a difference.
 MAGNIFIED = 3000
-FACTORS = 1 - MAGNIFIED * np.finfo(float).eps * np.array([0.1, 0.2, 0.4, 0.8, 0.15, 0.6, 0.3])
+FACTORS = 1 - MAGNIFIED * np.finfo(float).eps * np.array([0.3, 0.6, 1.2, 0.4, 0.9, 0.35, 0.75])
 
 
 def rounding_error(function: Callable[..., Any], arguments: list[Array], values: Array) -> Array:

@@ -138,7 +138,7 @@ def _doubt(fitter: Fitter, data: Data, fits: Array) -> Array:
     if not size:
         return score - loss
     # Near a limit, a descent stops where what is left to gain is about as much as the charge.
-    doubt = np.minimum(size * (score - loss), loss)
+    doubt = np.minimum((1 + size) / 3 * (score - loss), loss)
 
     # A fit is cut short if its loss still slopes at a stand-in for 0 or ∞, or at an overflow.
     curve, far = fitter.rival.curve, np.abs(places) > np.log(chart.far) - 1
