@@ -110,6 +110,12 @@ def test_a_mean_that_rounds_to_the_end_of_its_range_bars_no_fit(errors):
     assert result.value == pytest.approx(least_loss(truth, rival, x, weights, deviance), rel=1e-5)
 
 
+def test_a_coefficient_is_linear_even_if_other_values_can_overflow_its_term():
+    hill = td.Model(lambda x, v, k, h: v * x**h / (k**h + x**h), dict.fromkeys("kh", (0, None)))
+    problem = td.Problem(td.Model(lambda x: 2 * x**3 / (100**3 + x**3)), hill, (0, 500))
+    assert problem.fit(td.Design([50, 100, 200, 500]), {})["v"] == pytest.approx(2)
+
+
 def test_whole_numbers_as_the_weights_of_comparisons():
     truths = td.Model(lambda x: 1.2 * x), td.Model(lambda x: 1.2 * x**2)
     line, bowl = (td.Problem(truth, CONSTANT, (-1, 1)) for truth in truths)

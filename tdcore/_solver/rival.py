@@ -117,7 +117,8 @@ class Rival:
             terms = columns * trials[linear, :, None]
             size = np.abs(offset) + np.abs(terms).sum(axis=0)
             error = np.abs(total - offset - terms.sum(axis=0))
-            defined = np.abs(total) < FAR
+            # A probe can overflow a term that is huge already, as x ** 100 is.
+            defined = (np.abs(total) < FAR) & ((size < np.inf) | (np.isfinite(size).mean() < 0.6))
             agree = (error <= 10 * RANK * size + 1 / FAR) & (size < np.inf)
             # A threshold beyond the points seems to add 0 to the curve, but is not linear for that.
             idle = ~columns.any(axis=(1, 2)) & self._bounded[linear]
