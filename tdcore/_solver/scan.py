@@ -141,5 +141,6 @@ def sobol(size: int, count: int) -> tuple[Array, Array]:
     if size == 0:
         return np.zeros((1, 0)), np.zeros((1, 1), dtype=int)
     unit = qmc.Sobol(size, rng=0).random_base2(int(np.log2(count)) + min(size, 4) - 1)
-    unit = np.unique((1.06 * unit - 0.03).clip(0, 1), axis=0)
+    margin = 0.03 if size < 3 else 0.12  # with many parameters, best fits often lie in corners
+    unit = np.unique((unit * (1 + 2 * margin) - margin).clip(0, 1), axis=0)
     return unit, KDTree(unit).query(unit, min(2 * size + 1, len(unit)))[1]

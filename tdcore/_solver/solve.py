@@ -213,8 +213,13 @@ class Bounds:
         # Tidiness may cost most of tol; or, if that is out of reach, double the gap up to 1%.
         allowed = max(0.8 * tol, min(2 * self.gap, self.gap + 0.01))
         tidy = simplest(self.best, certificate, self.bound * (1 - allowed))
-        known = tidy.mixture.with_idle(certificate.cuts)
-        trial = _undercut(self.game.play(tidy.points, tidy.weights, known, effort), self.cuts)
+        trial = self._searched(tidy, effort)
+        if (
+            len(tidy.weights) < len(self.best.weights)
+            and trial.values[0].min() < (1 - tol) * tidy.value
+        ):
+            # The tidy design only seemed to be as good.
+            trial = max(trial, self._searched(self.best, effort), key=lambda trial: trial.value)
         suspects = np.vstack([trial.points, self.peaks.points[0], *_turning_points(certificate)])
         peaks = certificate.peaks(suspects, effort is THOROUGH)
         height = peaks.heights.max()
@@ -228,6 +233,10 @@ class Bounds:
             self._keep(self.cuts[:0], peaks.points[0])
             self.enter(self.best)
         return Solution(trial, certificate, min(trial.value, bound), bound)
+
+    def _searched(self, trial: Trial, effort: Effort) -> Trial:
+        known = trial.mixture.with_idle(self.certificate.cuts)
+        return _undercut(self.game.play(trial.points, trial.weights, known, effort), self.cuts)
 
     def _keep(self, cuts: Array, points: Array) -> None:
         """Add cuts and candidates. New cuts age the rest, and those long unused are dropped."""
