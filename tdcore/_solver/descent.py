@@ -16,7 +16,7 @@ from itertools import combinations
 import numpy as np
 
 from .._arrays import Array
-from .settings import RADII, SETTLED, STEP
+from .settings import RADII, STEP, Effort
 
 # residuals(rows, places) maps places (rows, nodes, size) to (rows, nodes, residuals).
 Residuals = Callable[[Array, Array], Array]
@@ -27,10 +27,9 @@ def descend(
     residuals: Residuals,
     starts: Array,
     box: Box,
-    iterations: int,
+    effort: Effort,
     units: Callable[[Array], Array] = np.ones_like,
     step: Array | float = STEP,
-    settled: float = SETTLED,
     cases: Array | None = None,
 ) -> Array:
     """From each row of `starts`, a local minimum.
@@ -42,7 +41,7 @@ def descend(
     rows, places = np.arange(count), starts.copy()
     if size == 0:
         return places
-    step = np.broadcast_to(step, count)
+    step, iterations, settled = np.broadcast_to(step, count), effort.iterations, effort.settled
     losses, zoom, strides = np.empty(count), np.ones(count), np.zeros(starts.shape)
     for _ in range(iterations):
         here = places[rows]
@@ -118,7 +117,8 @@ def differences(values: Array, size: int) -> tuple[Array, Array]:
     up, down = changes[:, :arms], changes[:, arms:]
     bends = up + down
     second = np.empty((len(values), size, size, values.shape[2]))
-    second[:, range(size), range(size)] = bends[:, :size]
+    for i in range(size):
+        second[:, i, i] = bends[:, i]
     for arm, (i, j) in enumerate(combinations(range(size), 2), size):
         second[:, i, j] = second[:, j, i] = (bends[:, arm] - bends[:, i] - bends[:, j]) / 2
     return (up - down)[:, :size] / 2, second

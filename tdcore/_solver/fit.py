@@ -21,7 +21,7 @@ from .descent import (
 )
 from .rival import Rival
 from .scan import Chart, Scan
-from .settings import STEP, THOROUGH, TOL
+from .settings import STEP, THOROUGH, TOL, Effort
 from .space import lowest_dips
 
 
@@ -135,20 +135,20 @@ class Fitter:
         starts[..., ~self.linear] = nodes[chosen.T]
         return starts
 
-    def descend(self, data: Data, starts: Array, iterations: int, step: float = STEP) -> Found:
+    def descend(self, data: Data, starts: Array, effort: Effort, step: float = STEP) -> Found:
         """From starts (starts, cases, parameters)."""
         fits, scores = np.empty(starts.shape), np.empty(starts.shape[:2])
         for part in batches(starts.shape[1], 4 * len(starts) * data.truths.shape[1]):
             shape = scores[:, part].shape
             cases = np.tile(np.arange(shape[1]), shape[0])
             own, begin = data.of(part).of(cases), rows_of(self.places(starts[:, part]))
-            reached, score = self._descend(own, begin, cases, iterations, step)
+            reached, score = self._descend(own, begin, cases, effort, step)
             fits[:, part] = reached.reshape(fits[:, part].shape)
             scores[:, part] = score.reshape(shape)
         return Found(fits, scores)
 
     def _descend(
-        self, data: Data, starts: Array, cases: Array, iterations: int, step: float
+        self, data: Data, starts: Array, cases: Array, effort: Effort, step: float
     ) -> tuple[Array, Array]:
         """Fits and scores. The rows are (starts, cases), flattened, each with its own `data`."""
 
@@ -159,7 +159,7 @@ class Fitter:
                     [self.residuals(data.of(rows[p]), places[p], charged) for p in parts]
                 )
 
-            places = descend(residuals, starts, self.chart.box, iterations, step=steps, cases=cases)
+            places = descend(residuals, starts, self.chart.box, effort, step=steps, cases=cases)
             fits, loss, score = self.assess(data, places)
             best = score.reshape(-1, cases.max() + 1).min(axis=0)[cases]  # of each row's case
             return fits, loss, score, best
@@ -173,7 +173,7 @@ class Fitter:
         charge = score - loss
         usual = np.where(score == best, charge, 0).reshape(-1, cases.max() + 1).max(axis=0)[cases]
         invalid = (charge > 3 * usual + TOL * loss) & (score > best)
-        if iterations < THOROUGH.iterations:  # a search on the way can start afresh
+        if effort is not THOROUGH:  # a search on the way can start afresh
             invalid |= noisy & (charge > loss / 100)
         return fits, np.where(invalid, np.inf, score)
 

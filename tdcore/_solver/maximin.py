@@ -85,10 +85,8 @@ class Efficiencies:
         if region.ranged and values.min() >= 0.9 * claim:
             cell = np.minimum(np.ptp(region.box, axis=0), np.pi) / region.levels
             step = max(10 * np.sqrt(self.precision), 30 * STEP)
-            settled = max(self.precision, blur)
-            spots[:, 1:] = descend(
-                roots, spots[:, 1:], region.box, 12, lambda _: cell, step, settled
-            )
+            brief = QUICK._replace(iterations=12, settled=max(self.precision, blur))
+            spots[:, 1:] = descend(roots, spots[:, 1:], region.box, brief, lambda _: cell, step)
         self.optima(spots, effort)
         reached = self.at(design, spots, effort)
         # A descent that was misled must not hide the grid's lowest value.

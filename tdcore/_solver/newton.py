@@ -64,8 +64,7 @@ def after_newton_step(trial: Trial, peaks: Peaks, effort: Effort) -> Trial:
     """The next design and its fits, for a game with one design."""
     game, step = trial.mixture.game, newton_step(trial, peaks)
     (points,), (weights,) = step.designs(1 - trial.value / peaks.heights.max())
-    known = step.reply.with_idle(trial.mixture.cuts)
-    new = game.play(*game.space.merged(points, weights, 1e-8), known, effort)
+    new = game.play(*game.space.merged(points, weights, 1e-8), step.reply, effort)
     if len(new.weights) > CROWD:  # on a ridge of the sensitivity, each step would add more points
         weights = thinned(new)
         if not (kept := weights > TINY).all():
@@ -130,10 +129,10 @@ def newton_step(trial: Trial, peaks: Peaks) -> Step:
     entering &= peaks.heights / scale > levels.min(axis=1, keepdims=True) / 2
 
     start = np.hstack([weights, np.zeros(peaks.heights.shape)])
-    target, shares = start.copy(), shares.copy()
+    target, shares, allowed = start.copy(), shares.copy(), np.hstack([weights > 0, entering])
     moments = np.zeros(points.shape)
     for i in range(designs):
-        used = np.flatnonzero(np.r_[weights[i] > 0, entering[i]])
+        used = np.flatnonzero(allowed[i])
         point, factor = np.nonzero(sliding[i])
         columns = np.hstack([table[i][:, used], slopes[i, point, factor].T])
         bend = bends[i, point[:, None], factor[:, None], factor] * (point[:, None] == point)
@@ -144,8 +143,7 @@ def newton_step(trial: Trial, peaks: Peaks) -> Step:
             target[i, used], slides, shares[i] = answer
             moments[i, point, factor] = slides * unit
     shares = shares.T if game.separate else shares.reshape(mixture.shares.shape)
-    reply = Mixture(game, mixture.cuts, shares).used()
-    return Step(points, start, target, moments, reply)
+    return Step(points, start, target, moments, replace(mixture, shares=shares))
 
 
 def all_couplings(trial: Trial, nodes: Array) -> Array:
@@ -248,7 +246,7 @@ def _best_step(
 
     # No cut is below the rise; weights are positive and sum to at most 1; slides stay in bounds.
     identity = np.eye(size + 1)
-    limits = [np.c_[-cuts[lowest], np.ones(len(lowest))], -identity[:m], identity[:m].sum(axis=0)]
+    limits = [identity[size] - cuts[lowest] @ identity[:size], -identity[:m], identity[:m].sum(0)]
     slack = [levels[lowest] - levels[lowest[0]], weights, [0]]
     for sign, side in zip((1, -1), room, strict=True):
         limits.append(sign * identity[m:size] - side[:, None] * identity[owner])

@@ -87,8 +87,7 @@ class LocalOptima:
                 break
             step = newton_step(_of(trial, going), Peaks(*(part[going] for part in peaks)))
             points, weights = step.designs(gaps[going])
-            left, before = left[going], gaps[going]
-            mixture = step.reply.with_idle(trial.mixture.cuts[:, going])
+            left, before, mixture = left[going], gaps[going], step.reply
         if found and effort is THOROUGH:
             found = self._confirmed(found)
         self._store(found, effort)

@@ -6,7 +6,6 @@ regression, and only u need be searched. This is the variable projection of Golu
 """
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -69,13 +68,10 @@ class Rival:
 
     def terms(self, points: Array, linear: Array, values: Array) -> tuple[Array, Array]:
         """The offset and the columns (linear, *batch, points), for the others' `values`."""
-        probes = PROBE * np.eye(linear.sum() + 1)[1:]
-        arguments: list[Any] = [None] * len(linear)
-        for k, i in enumerate(np.flatnonzero(linear)):
-            arguments[i] = probes[k].reshape(-1, *[1] * (values.ndim - 1))
-        for k, i in enumerate(np.flatnonzero(~linear)):
-            arguments[i] = values[None, ..., k]
-        curves = self.curve(points, arguments)
+        count = len(linear) - values.shape[-1]
+        probes = iter(PROBE * np.eye(count, count + 1, 1)[..., *[None] * (values.ndim - 1)])
+        others = (values[None, ..., k] for k in range(values.shape[-1]))
+        curves = self.curve(points, [next(probes if is_so else others) for is_so in linear])
         return curves[0], (curves[1:] - curves[0]) / PROBE
 
     def project(
@@ -159,7 +155,7 @@ def regression(columns: Array, target: Array, weights: Array) -> tuple[Array, Ar
         for i, earlier in enumerate(basis):
             triangle[i, j] = inner(earlier, column)
             column = column - triangle[i, j][..., None] * earlier
-        left = inner(column, column)
+        left = inner(column, column) if basis else whole
         triangle[j, j] = np.where(left > (RANK / 20) ** 2 * whole + TINY, np.sqrt(left), np.inf)
         basis.append(column / triangle[j, j][..., None])
         solution.append(inner(basis[j], target))

@@ -141,7 +141,9 @@ def sobol(size: int, count: int) -> tuple[Array, Array]:
     """Points of the unit cube, some of them on its faces, and the nearest neighbours of each."""
     if size == 0:
         return np.zeros((1, 0)), np.zeros((1, 1), dtype=int)
-    unit = qmc.Sobol(size, rng=0).random_base2(int(np.log2(count)) + min(size, 4) - 1)
+    # On a line the points must be even, or both of a point's neighbours could lie on one side.
+    sample = qmc.Sobol(size, scramble=size > 1, rng=0)
+    unit = sample.random_base2(int(np.log2(count)) + min(size, 4) - 1)
     margin = 0.03 if size < 3 else 0.12  # with many parameters, best fits often lie in corners
     unit = np.unique((unit * (1 + 2 * margin) - margin).clip(0, 1), axis=0)
     return unit, KDTree(unit).query(unit, min(2 * size + 1, len(unit)))[1]

@@ -30,7 +30,7 @@ def search(fitter: Fitter, data: Data, known: Array, effort: Effort) -> tuple[Ar
     if effort.nodes:
         lowest = min(count // 4, 30) if thorough else 0
         starts = np.vstack([known, fitter.starts(data, *nodes, dips, lowest)])
-    found = fitter.descend(data, starts, effort.iterations)
+    found = fitter.descend(data, starts, effort)
     if not (found.scores < np.inf).any(axis=0).all():
         if not thorough:
             return search(fitter, data, known, THOROUGH if effort.nodes else QUICK)
@@ -85,7 +85,7 @@ def _to_the_end(fitter: Fitter, data: Data, found: Found) -> tuple[Found, Array]
         before, starts = found.scores.min(axis=0), found.ranked()[:1].repeat(len(hops), axis=0)
         places = (fitter.places(starts) + hops[:, None]).clip(*chart.box)
         starts[..., ~fitter.linear] = chart.values(places)
-        found = found.joined(fitter.descend(data, starts, THOROUGH.iterations))
+        found = found.joined(fitter.descend(data, starts, THOROUGH))
         if not (creeping := found.scores.min(axis=0) < before * (1 - TOL / 10)).any():
             break
     return found, creeping
@@ -107,21 +107,22 @@ def _in_all_parameters(fitter: Fitter, data: Data, best: Array, count: int, leve
     nodes[:, ~linear] = fitter.scan.values(unit[:, ~linear])
     direct = Fitter(rival, linear & False, fitter.scan, chart)
     starts = direct.starts(data, nodes.clip(lower, upper), neighbours, count // 2)
-    found = direct.descend(data, np.vstack([best[None], starts]), QUICK.iterations)
+    found = direct.descend(data, np.vstack([best[None], starts]), QUICK)
     if (found.scores < level * (1 - TOL)).any():  # the rival is not what it seemed
-        found = _to_the_end(direct, data, direct.descend(data, found.fits, THOROUGH.iterations))[0]
+        found = _to_the_end(direct, data, direct.descend(data, found.fits, THOROUGH))[0]
     return Found(found.fits, np.where(found.scores < level, found.scores, np.inf))
 
 
 def _by_interior_path(fitter: Fitter, data: Data, fits: Array, effort: Effort) -> Found:
     """A descent sticks at the edge of the allowed means. So keep it off by a fading barrier."""
+    brief = effort._replace(iterations=effort.iterations // 2, settled=THOROUGH.settled)
     for strength in 10.0 ** -np.arange(1, 9):
         step = np.clip(strength / 100, 1e-7, STEP)
-        fits, _ = fitter.descend(_with_barrier(data, strength), fits, effort.iterations // 2, step)
+        fits, _ = fitter.descend(_with_barrier(data, strength), fits, brief, step)
         if not any(fitter.at_the_edge(data, row).any() for row in fits) and strength < 1e-3:
             step = STEP
             break
-    return fitter.descend(data, fits, effort.iterations, step)
+    return fitter.descend(data, fits, effort, step)
 
 
 def _with_barrier(data: Data, strength: float) -> Data:

@@ -9,13 +9,14 @@ class Effort(NamedTuple):
     nodes: int  # of the scan, for one nonlinear parameter; each further one doubles them
     starts: int  # of descents from the scan's dips; on the way, the truths of a prior share them
     iterations: int  # of each descent
+    settled: float  # a descent ends when it gains less than this share
 
 
 # Any fit is a valid cut, so on the way it is enough to follow the known ones, or to look briefly.
-FOLLOW, QUICK = Effort(0, 0, 20), Effort(128, 12, 20)
+FOLLOW, QUICK = Effort(0, 0, 20, 1e-8), Effort(128, 12, 20, 1e-8)
 # A value is true only if its fit is the best one, so the last check looks hard. It also verifies
 # what is linear, searches all the parameters at once, and reckons the doubt.
-THOROUGH = Effort(2048, 60, 200)
+THOROUGH = Effort(2048, 60, 200, 1e-11)
 # A model that must be called for one curve at a time gets a scan this many times smaller.
 THRIFT = 6
 

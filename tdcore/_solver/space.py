@@ -11,7 +11,16 @@ from scipy.spatial import KDTree
 from .._arrays import Array, combinations, rows_of
 from .._factors import Names, read_points, read_space
 from .descent import descend
-from .settings import CROWD, FINE_LEVELS, GRID_LEVELS, MAX_COMBINATIONS, MAX_DIMENSIONS, STEP
+from .settings import (
+    CROWD,
+    FINE_LEVELS,
+    GRID_LEVELS,
+    MAX_COMBINATIONS,
+    MAX_DIMENSIONS,
+    QUICK,
+    STEP,
+    THOROUGH,
+)
 
 
 class Grid(NamedTuple):
@@ -150,9 +159,9 @@ def find_peaks(
 
     if space.ranges:
         box = space.lower[space.ranged], space.upper[space.ranged]
-        flat = space.placed(
-            flat, descend(depths, flat[:, space.ranged], box, 50 if fine else 12, units, 100 * STEP)
-        )
+        effort = THOROUGH._replace(iterations=50) if fine else QUICK._replace(iterations=12)
+        tops = descend(depths, flat[:, space.ranged], box, effort, units, 100 * STEP)
+        flat = space.placed(flat, tops)
     return Peaks(
         flat.reshape(points.shape), heights(which, flat[:, None]).reshape(points.shape[:2])
     )
