@@ -11,9 +11,9 @@ import numpy as np
 
 from .._arrays import Array, rows_of
 from .._progress import report
-from .certificate import checked_bound, guarded, require_distinct, without_traces
+from .certificate import checked_bound, require_distinct, without_traces
 from .game import Mixture, Peaks, Trial
-from .newton import after_newton_step, after_proximal_steps
+from .newton import after_newton_step
 from .programmes import matrix_game
 from .settings import CROWD, FAR, FOLLOW, PATIENCE, QUICK, THOROUGH, TOL, WIDE_GAP, Effort
 from .tidy import simplest
@@ -58,7 +58,7 @@ class Bounds:
 
     def __init__(self, start: Trial) -> None:
         self.game = start.mixture.game
-        self.effort, self.fine = FOLLOW, False  # of the searches, until they prove too slight
+        self.effort, self.peak_effort = FOLLOW, QUICK  # until these searches prove too slight
         self.best, self.certificate, self.bound = start, start.mixture.used(), np.inf
         self.cuts, self.cut_age = start.mixture.cuts[:0], np.zeros(0)
         self.candidates, self.candidate_age = start.points[:0], np.zeros(0)
@@ -91,7 +91,7 @@ class Bounds:
 
     def offer(self, mixture: Mixture, points: Array) -> Peaks:
         """Keep the peaks of a mixture's sensitivity, and the mixture if its bound is the lowest."""
-        peaks = mixture.peaks(points, self.fine)
+        peaks = mixture.peaks(points, self.peak_effort)
         self._propose(peaks.points[0])
         if peaks.heights.max() <= self.bound:
             self.certificate, self.bound = mixture.used(), peaks.heights.max()
@@ -102,19 +102,12 @@ class Bounds:
         if self.peaks.heights.max() < np.inf:
             self.enter(after_newton_step(self.latest, self.peaks, self.effort))
 
-    def proximal_round(self) -> None:
-        """For linear rivals: steps that go on where the design is singular."""
-        trial, mixture = after_proximal_steps(self.best, self.certificate)
-        self.offer(mixture, trial.points)
-        self.enter(trial)
-
     def cutting_plane_round(self) -> None:
         """The linear programme: slow near the end, but it needs no derivative and always learns."""
         game = self.game
         self.effort = QUICK  # Newton's steps have stalled, so they too must look for new fits
         points, weights, reply, promised = self._best_against_the_cuts()
         self.offer(reply, points)
-        points, weights = guarded(points, weights, self.latest.mixture)
         known = reply.with_idle(self.best.mixture.cuts)
         self.enter(trial := game.play(points, weights, known, QUICK))
         if (best := self.best) is not trial:
@@ -143,8 +136,8 @@ class Bounds:
         report("checking the design")
         game, certificate = self.game, without_traces(self.certificate, min(tol, TOL) / 20)
         require_distinct(certificate)
-        # Tidiness may cost most of tol; or, if that is out of reach, double the gap up to 1%.
-        allowed = max(0.8 * tol, min(2 * self.gap, self.gap + 0.01))
+        # Tidiness may cost most of tol; or, if that is out of reach, as much again as is missing.
+        allowed = max(0.8 * tol, self.gap + min(self.gap, WIDE_GAP))
         enough = self.bound * (1 - allowed)
         tidy = simplest(self.best, certificate, enough, self.effort)
         trial = self._searched(tidy, effort)
@@ -154,11 +147,12 @@ class Bounds:
             other = simplest(self.best, certificate, enough, effort) if game.linear else self.best
             trial = max(trial, self._searched(other, effort), key=lambda trial: trial.value)
         suspects = np.vstack([trial.points, self.peaks.points[0]])
-        peaks, bound = checked_bound(certificate, suspects, effort is THOROUGH)
+        peaks, bound = checked_bound(certificate, suspects, effort)
         height = peaks.heights.max()
 
         # The claim allows for rounding error. The loop does not, since no round could remove it.
-        self.fine |= height > self.bound * (1 + tol / 10)
+        if height > self.bound * (1 + tol / 10):
+            self.peak_effort = THOROUGH
         self.best, self.bound = trial._replace(doubt=0 * trial.doubt), height
         if self.gap > tol:
             self.effort = QUICK

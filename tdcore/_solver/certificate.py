@@ -13,13 +13,13 @@ import numpy as np
 from .._arrays import Array, rows_of
 from .descent import roughness
 from .game import Mixture, Peaks
-from .settings import CROWD, FAR, TINY, WILD
+from .settings import CROWD, FAR, QUICK, TINY, Effort
 from .space import find_peaks
 
 
-def checked_bound(certificate: Mixture, suspects: Array, fine: bool) -> tuple[Peaks, float]:
+def checked_bound(certificate: Mixture, suspects: Array, effort: Effort) -> tuple[Peaks, float]:
     """The peaks, sought from the `suspects` too, and the upper bound that may be claimed."""
-    peaks = certificate.peaks(np.vstack([suspects, *turning_points(certificate)]), fine)
+    peaks = certificate.peaks(np.vstack([suspects, *turning_points(certificate)]), effort)
     return peaks, max(peaks.heights.max(), with_noise(certificate, peaks))
 
 
@@ -49,16 +49,6 @@ def without_traces(certificate: Mixture, least: float) -> Mixture:
     return replace(certificate, shares=shares / shares.sum()).used()
 
 
-def guarded(points: Array, weights: Array, mixture: Mixture) -> tuple[Array, Array]:
-    """If the best fit leaves the range of the mean, a trace of weight where it is furthest out."""
-    best = replace(mixture, cuts=mixture.cuts[:1])
-    for turns in turning_points(best):
-        turns = turns[np.isinf(best.game.losses(best.cuts, turns)).any(axis=(0, 1))]
-        mass = np.r_[weights, np.full(len(turns), 1 / WILD)]
-        points, weights = best.game.space.merged(np.vstack([points, turns]), mass / mass.sum())
-    return points, weights
-
-
 def turning_points(mixture: Mixture) -> Iterator[Array]:
     """Where a fit's mean turns. If it just leaves its range there, the peak has no foothills."""
     space = mixture.game.space
@@ -73,7 +63,7 @@ def turning_points(mixture: Mixture) -> Iterator[Array]:
                     return np.exp(rates[which] * curve(points, fits[which].T))  # noqa: B023
 
                 nowhere = np.empty((len(fits), 0, space.factors))
-                yield find_peaks(space, heights, np.exp(rates * means), nowhere, False).points[:, 0]
+                yield find_peaks(space, heights, np.exp(rates * means), nowhere, QUICK).points[:, 0]
 
 
 def require_distinct(mixture: Mixture) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._arrays import Array, batches, rows_of
 from .pair import Pair
-from .settings import CROWD, HUGE, SAME, TINY, Effort
+from .settings import CROWD, HUGE, QUICK, SAME, THOROUGH, TINY, Effort
 from .space import Peaks, Space, find_peaks
 
 
@@ -133,12 +133,6 @@ class Mixture:
         mean = (shares * self.cuts).sum(axis=0, keepdims=True) / shares.sum(axis=0)
         return Mixture(self.game, mean, self.shares.sum(axis=0, keepdims=True))
 
-    def anchored(self) -> Game:
-        """The game in which each linear fit is drawn towards its mean in this mixture."""
-        mean = self.averaged().cuts
-        pairs = [pair.anchored(fits[0]) for pair, _, fits in self.game.split(mean)]
-        return replace(self.game, pairs=pairs)
-
     def pooled(self, points: Array, weights: Array) -> tuple["Mixture", Array]:
         """Equal cuts as one, without idle ones far behind; and their values on this design."""
         if (self.cuts == self.cuts[0]).all():
@@ -172,19 +166,17 @@ class Mixture:
         terms = np.where(shares > 0, shares * self.game.losses(self.cuts, points), 0)
         return terms.sum(axis=0 if self.game.separate else (0, 1))
 
-    def peaks(self, starts: Array, fine: bool = False) -> "Peaks":
+    def peaks(self, starts: Array, effort: Effort = QUICK) -> Peaks:
         """The local maxima of the sensitivity: first the one above each start, then the rest."""
-        used, separate = self.used(), self.game.separate
+        used, separate, space = self.used(), self.game.separate, self.game.space
 
         def heights(designs: Array, points: Array) -> Array:
             if separate:
                 return used.of(designs).sensitivity(points)
             return used.sensitivity(rows_of(points)).reshape(points.shape[:2])
 
-        on_grid = np.atleast_2d(used.sensitivity(self.game.space.grid(fine).points))
-        return find_peaks(
-            self.game.space, heights, on_grid, starts.reshape(-1, *starts.shape[-2:]), fine
-        )
+        on_grid = np.atleast_2d(used.sensitivity(space.grid(effort is THOROUGH).points))
+        return find_peaks(space, heights, on_grid, starts.reshape(-1, *starts.shape[-2:]), effort)
 
     def _keeping(self, keep: Array, rank: Array) -> "Mixture":
         """Each scenario's kept cuts in the order of their `rank`. Its first fills any gaps."""

@@ -22,7 +22,6 @@ from .settings import (
     FOLLOW,
     LIGHT_SHARE,
     MOST_LOST,
-    PATIENCE,
     SAME,
     SETTLED,
     STEP,
@@ -70,25 +69,6 @@ def after_newton_step(trial: Trial, peaks: Peaks, effort: Effort) -> Trial:
         if not (kept := weights > TINY).all():
             new = game.play(new.points[kept], weights[kept] / weights.sum(), new.mixture, FOLLOW)
     return new
-
-
-def after_proximal_steps(trial: Trial, centre: Mixture) -> tuple[Trial, Mixture]:
-    """Newton's steps for linear rivals, whose best fit to a singular design is not unique.
-
-    Each fit is anchored to the one before, the `centre`. That makes it unique, and the criterion
-    smooth. This is the proximal point method. Returns the last design, and the best centre.
-    """
-    game, centres, heights = trial.mixture.game, [], []
-    for _ in range(PATIENCE):
-        start = centre.anchored().play(trial.points, trial.weights, centre, FOLLOW)
-        end = after_newton_step(start, start.mixture.peaks(start.points), FOLLOW)
-        centres.append(centre := replace(end.mixture, game=game))
-        heights.append(centre.peaks(end.points).heights.max())
-        trial = game.play(end.points, end.weights, centre, FOLLOW)
-        stalled = len(heights) > 3 and heights[-1] >= max(heights[-4:-1])
-        if trial.value >= (1 - SETTLED) * heights[-1] or stalled:
-            break
-    return trial, centres[np.argmin(heights)]
 
 
 def newton_step(trial: Trial, peaks: Peaks) -> Step:

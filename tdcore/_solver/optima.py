@@ -74,9 +74,10 @@ class LocalOptima:
         floor, left, found = self._game(keys).floor, np.arange(len(keys)), {}
         points, weights, mixture = _stacked(self._game(keys), near)
         before = np.ones(len(keys))
+        quick = QUICK._replace(settled=self._tol / 100)
         for _ in range(PATIENCE):
-            trial = mixture.game.play(points, weights, mixture, QUICK)
-            peaks = trial.mixture.peaks(points)
+            trial = mixture.game.play(points, weights, mixture, quick)
+            peaks = trial.mixture.peaks(points, quick)
             bounds = peaks.heights.max(axis=1)
             gaps = 1 - trial.totals / bounds
             for i in np.flatnonzero((gaps <= self._tol / 2) & (bounds > floor[left])):
@@ -98,7 +99,7 @@ class LocalOptima:
         points, weights, mixture = _stacked(self._game([*found]), [*found.values()])
         trial = mixture.game.play(points, weights, mixture, THOROUGH)
         bounds = np.array(
-            [checked_bound(s.certificate, s.trial.points, fine=True)[1] for s in found.values()]
+            [checked_bound(s.certificate, s.trial.points, THOROUGH)[1] for s in found.values()]
         )
         checked = {key: _solution(trial, mixture, bounds, i) for i, key in enumerate(found)}
         return {key: solution for key, solution in checked.items() if solution.gap <= self._tol}

@@ -11,7 +11,7 @@ from .curve import Curve
 from .fit import Data, Fitter
 from .rival import Rival
 from .search import search
-from .settings import ANCHOR, RANK, THOROUGH, TOL, Effort
+from .settings import RANK, THOROUGH, TOL, Effort
 
 
 class Given(NamedTuple):
@@ -28,17 +28,13 @@ class Given(NamedTuple):
 
 @dataclass(frozen=True)
 class Pair:
-    """A rival against a true model. Each column of `theta` is a case, with its `weight`.
-
-    An `anchor` is made-up data, which steady the fits of a proximal step but are never paid for.
-    """
+    """A rival against a true model. Each column of `theta` is a case, with its `weight`."""
 
     truth: Curve
     rival: Rival
     theta: Array
     weight: Array
     given: Given | None = None
-    anchor: Data | None = None
     _fitters: list[Fitter] = field(default_factory=list)  # a cache that copies share
 
     def beside(self, given: Given | None) -> "Pair":
@@ -65,18 +61,11 @@ class Pair:
         return self.truth.describe(self.theta[:, case])
 
     def data(self, points: Array, weights: Array) -> Data:
-        """The whole experiment: the design's runs, the given ones, and then any anchor."""
+        """The whole experiment: the design's runs, and then the given ones."""
         if given := self.given:
             points = np.vstack([points, given.points])
             weights = np.r_[given.share * weights, given.weights]
-        data = Data(points, weights, self.truths(points))
-        return data.joined(self.anchor) if self.anchor else data
-
-    def anchored(self, fits: Array) -> "Pair":
-        """With made-up observations all over the space, which lie on the `fits`."""
-        points = self.truth.space.spread
-        weights = np.full(len(points), ANCHOR / len(points))
-        return replace(self, anchor=Data(points, weights, self.rival.curve(points, fits.T)))
+        return Data(points, weights, self.truths(points))
 
     def losses(self, fits: Array, points: Array) -> Array:
         """For fits (cuts, cases, parameters): (cuts, cases, points), with all new runs at a point.

@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 from scipy.optimize import linprog, nnls
 
 from .._arrays import Array
-from .settings import FAR, WILD
+from .settings import FAR, SETTLED, WILD
 
 
 def matrix_game(losses: Array) -> tuple[Array, Array]:
@@ -65,5 +65,6 @@ def quadratic_programme(
     # The change is a difference of large terms: put it back on the constraints that bind.
     binding = np.flatnonzero(multipliers)
     miss = (rows[binding] @ change - slack[binding]) / norms[binding]
-    correction = np.linalg.lstsq((normals[:, binding] / norms[binding]).T, miss, rcond=1e-9)[0]
-    return change - inverse.T @ correction, multipliers
+    if miss @ miss > SETTLED**2 * (change @ curvature @ change):
+        change -= inverse.T @ np.linalg.lstsq((normals / norms).T[binding], miss, rcond=1e-9)[0]
+    return change, multipliers

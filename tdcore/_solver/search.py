@@ -100,10 +100,12 @@ def _in_all_parameters(fitter: Fitter, data: Data, best: Array, count: int, leve
     scale = np.median(np.abs(best), axis=0)
     scale[~linear] = fitter.chart.scale
     lower, upper = rival.lower, rival.upper
-    chart = Chart(lower, upper, np.where(scale > 0, scale, 1), fitter.chart.far)
+    scale[scale == 0] = 1
+    # The chart is nearly straight in what seems linear, so that few steps are needed if it is.
+    chart = Chart(lower, upper, np.where(linear, 10 * scale, scale), fitter.chart.far)
     unit, neighbours = sobol(len(linear), 32 if len(best) < 10 else 8)
     width = upper - lower
-    nodes = np.where(np.isfinite(width), lower + width * unit, chart.scale * np.sinh(6 * unit - 3))
+    nodes = np.where(np.isfinite(width), lower + width * unit, scale * np.sinh(6 * unit - 3))
     nodes[:, ~linear] = fitter.scan.values(unit[:, ~linear])
     direct = Fitter(rival, linear & False, fitter.scan, chart)
     starts = direct.starts(data, nodes.clip(lower, upper), neighbours, count // 2)

@@ -32,8 +32,6 @@ PATIENCE, PROGRESS = 15, 1.5
 NEWTON_RATE, MISSES = 0.8, 2
 # While the gap is this wide, Newton's step takes at most this share of a point's weight.
 WIDE_GAP, MOST_LOST = 0.003, 0.75
-# The weight that holds a linear fit near the one before: enough to steady it, not to slow it.
-ANCHOR = 0.03
 # The last check is dear, so it may send the loop on only this many times.
 RECHECKS = 5
 

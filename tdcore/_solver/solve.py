@@ -2,9 +2,8 @@
 
 Fit the rivals to a design, which gives a lower bound and new cuts. Find the design that does best
 against the cuts, whose dual is a mixture of them and gives an upper bound. Repeat until the bounds
-meet. Newton's step proposes the designs for as long as it closes the gap; for linear rivals it is
-then tried with anchored fits. Searches on the way are quick, so nothing is claimed before a last
-check, which may refute it and send the loop on.
+meet. Newton's step proposes the designs for as long as it closes the gap. Searches on the way are
+quick, so nothing is claimed before a last check, which may refute it and send the loop on.
 """
 
 from dataclasses import replace
@@ -13,7 +12,7 @@ import numpy as np
 
 from .._progress import report
 from .bounds import Bounds, Solution
-from .game import Game, Trial
+from .game import Game, Mixture, Trial
 from .settings import (
     FOLLOW,
     MAX_ITER,
@@ -48,10 +47,7 @@ def solve(
             state.newton_round()
             misses = 0 if state.gap < NEWTON_RATE * gaps[-1] else misses + 1
         else:
-            if game.linear:
-                state.proximal_round()
-            if state.gap > tol / 2:
-                state.cutting_plane_round()
+            state.cutting_plane_round()
             # Newton's step gets one more try, or a fresh start if the gap has halved.
             misses = 0 if state.gap < gaps[-1] / 2 else MISSES - 1
         gaps.append(state.gap)
@@ -71,7 +67,12 @@ def solve(
     usable = runnable(solution.trial, last_check, enough)
     value = min(usable.value, solution.upper_bound)
     limit = "light" if value < enough <= solution.value else ""
-    return replace(solution, trial=usable, value=value, limit=limit if rounds_left else "rounds")
+    best = replace(solution, trial=usable, value=value, limit=limit if rounds_left else "rounds")
+    if best.limit == "light" and not start:
+        # If many designs are optimal, one in their midst may need no tiny weight.
+        again = solve(game, tol, max_iter, _on_peaks(best.certificate), last_check)
+        return again if again.gap <= tol else best
+    return best
 
 
 def _stalled(gaps: list[float], game: Game) -> bool:
@@ -92,10 +93,15 @@ def target_gap(game: Game, tol: float) -> float:
 
 def _opening(game: Game) -> Trial:
     """An even design; or, as in Remez's algorithm, its sensitivity's peaks if they are better."""
-    spread, grid = game.space.spread, game.space.grid()
+    spread = game.space.spread
     game.require_valid_truths()
     even = game.play(spread, np.full(len(spread), 1 / len(spread)), None, QUICK)
-    heights = even.mixture.used().sensitivity(grid.points)
-    tops = grid.points[lowest_dips(-heights[None], grid.neighbours, len(spread))[0]]
-    on_tops = game.play(tops, np.full(len(tops), 1 / len(tops)), even.mixture, FOLLOW)
-    return max(even, on_tops, key=lambda trial: trial.value)
+    return max(even, _on_peaks(even.mixture), key=lambda trial: trial.value)
+
+
+def _on_peaks(mixture: Mixture) -> Trial:
+    """Equal weights on the peaks of the mixture's sensitivity."""
+    game, grid = mixture.game, mixture.game.space.grid()
+    heights = mixture.used().sensitivity(grid.points)
+    tops = grid.points[lowest_dips(-heights[None], grid.neighbours, len(game.space.spread))[0]]
+    return game.play(tops, np.full(len(tops), 1 / len(tops)), mixture, FOLLOW)

@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from .._arrays import Array, combinations, rows_of
@@ -17,9 +16,9 @@ from .settings import (
     GRID_LEVELS,
     MAX_COMBINATIONS,
     MAX_DIMENSIONS,
-    QUICK,
     STEP,
     THOROUGH,
+    Effort,
 )
 
 
@@ -139,13 +138,13 @@ def find_peaks(
     heights: Callable[[Array, Array], Array],
     on_grid: Array,
     starts: Array,
-    fine: bool,
+    effort: Effort,
 ) -> Peaks:
     """Local maxima of positive functions: the one above each of their `starts`, then the grid's.
 
     ``heights(which, points)`` evaluates function ``which[i]`` at ``points[i]``.
     """
-    grid = space.grid(fine)
+    grid = space.grid(fine := effort is THOROUGH)
     high = np.where(on_grid >= on_grid.max(axis=1, keepdims=True) / 10, -on_grid, np.inf)
     points = np.hstack([starts, grid.points[lowest_dips(high, grid.neighbours, 2 * CROWD)]])
     flat, which = rows_of(points), np.arange(len(points)).repeat(points.shape[1])
@@ -159,7 +158,7 @@ def find_peaks(
 
     if space.ranges:
         box = space.lower[space.ranged], space.upper[space.ranged]
-        effort = THOROUGH._replace(iterations=50) if fine else QUICK._replace(iterations=12)
+        effort = effort._replace(iterations=50 if fine else 12)
         tops = descend(depths, flat[:, space.ranged], box, effort, units, 100 * STEP)
         flat = space.placed(flat, tops)
     return Peaks(
@@ -168,11 +167,17 @@ def find_peaks(
 
 
 def pool(points: Array, weights: Array, reach: Array | float) -> tuple[Array, Array, Array]:
-    """The centres and masses of the groups of points within `reach`, and the group of each."""
+    """The centres and masses of groups of points, and the group of each.
+
+    In order, each point gathers those within `reach`, so a long chain becomes several groups.
+    """
     close = (np.abs(points[:, None] - points) <= reach).all(axis=2)
     if close.sum() == len(points):
         return points, weights, np.arange(len(points))
-    group = connected_components(close, directed=False)[1]
+    group = np.full(len(points), -1)
+    for i in np.lexsort(points.T):
+        if group[i] < 0:
+            group[close[i] & (group < 0)] = group.max() + 1
     members = (group == np.arange(group.max() + 1)[:, None]) * weights
     mass, anchor = members.sum(axis=1), points[members.argmax(axis=1)]
     return anchor + members @ (points - anchor[group]) / mass[:, None], mass, group

@@ -72,8 +72,8 @@ def runnable(trial: Trial, effort: Effort, enough: float) -> Trial:
 def _simpler(trial: Trial) -> Iterator[tuple[Array, Array]]:
     """Designs that may be as good, the boldest first."""
     space, seen = trial.mixture.game.space, set()
-    reaches = [share * space.width for share in (3e-2, 3e-3, 1e-4, 1e-6)]
-    reaches.insert(2, space.vicinity(trial.points, 3e-3))
+    reaches = [share * space.width for share in (3e-2, 1.5e-2, 7e-3, 3e-3, 1e-4, 1e-6)]
+    reaches.insert(4, space.vicinity(trial.points, 3e-3))
     for weights in (thinned(trial), trial.weights):
         for reach in reaches:
             points = trial.points
