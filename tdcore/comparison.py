@@ -100,8 +100,8 @@ def compound(
     pairs = [c.problem._pair(c.theta) for c in used.values()]
     sizes = [len(pair.weight) for pair in pairs]
     check_size(sum(sizes), "the list of comparisons")
-    warn_of_idle_factors(pairs)
     made = read_given(given, n, space)
+    warn_of_idle_factors(pairs, made)
 
     optima, local, scaled = [], [], standardized or maximin
     # The design and the optima that it is measured against share the tolerance.

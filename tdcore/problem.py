@@ -13,14 +13,15 @@ from ._progress import Progress
 from ._runs import read_given
 from ._solver.bounds import Solution
 from ._solver.curve import Curve, generic
-from ._solver.diagnosis import cut_short, warn_of_saturation
+from ._solver.diagnosis import cut_short
 from ._solver.game import Game, Trial
 from ._solver.loss import Loss
 from ._solver.maximin import Efficiencies, least_favourable, solve_maximin
 from ._solver.optima import LocalOptima
-from ._solver.pair import Pair
+from ._solver.pair import Given, Pair
 from ._solver.region import Region
 from ._solver.rival import Rival
+from ._solver.saturation import warn_of_saturation
 from ._solver.settings import MAX_ITER, QUICK, SETTLED, SLOW_TOL, THOROUGH, TOL
 from ._solver.solve import solve
 from ._solver.space import Space
@@ -125,7 +126,7 @@ class Problem:
         if not (isinstance(prior, Prior) or hasattr(prior, "columns")):
             raise TypeError("bayes needs a Prior: wrap the values in td.Prior(...)")
         pair, made = self._pair(prior), read_given(given, n, self._space)
-        warn_of_idle_factors([pair])
+        warn_of_idle_factors([pair], made)
         # The local optima and the design that is measured against them share the tolerance.
         own_tol = tol / 2 if standardized else tol
         with Progress(progress):
@@ -161,7 +162,7 @@ class Problem:
         tol = (SLOW_TOL if slow else TOL) if tol is None else tol
         check_settings(tol, max_iter)
         pair = self._cases(names, parsed.theta(parsed.grid().points))
-        warn_of_idle_factors([pair])
+        warn_of_idle_factors([pair], made)
         # Where it is cheap, worst cases are located as well as can be: the design lags its value.
         efficiencies = Efficiencies(parsed, pair, made, tol / 10 if slow else max(tol**2, SETTLED))
         with Progress(progress):
@@ -267,10 +268,12 @@ def _key(pair: Pair) -> Key:
     return pair.truth.model.parameters, pair.theta.tobytes() + pair.weight.tobytes()
 
 
-def warn_of_idle_factors(pairs: Sequence[Pair]) -> None:
+def warn_of_idle_factors(pairs: Sequence[Pair], made: Given | None) -> None:
     """A factor that no model uses is usually a list of settings that was read as ranges."""
     space = pairs[0].truth.space
     idle = (space.upper > space.lower) & (space.factors > 1)
+    if made:  # a factor such as the day may serve only to tell the given runs from the new
+        idle &= ((space.lower <= made.points) & (made.points <= space.upper)).all(axis=0)
     for pair in pairs:
         idle &= not pair.rival.loss.custom  # a user's divergence may be what reads it
         theta = pair.theta[:, :: 1 + len(pair.weight) // 3]

@@ -10,10 +10,11 @@ import numpy as np
 from ._arrays import Array, merged, read_only, whole_number
 from ._progress import Progress
 from ._solver.bounds import Solution
-from ._solver.diagnosis import explain, warn_of_saturation
+from ._solver.diagnosis import explain
 from ._solver.exact import exact_design
 from ._solver.game import Game, Mixture
 from ._solver.pair import Pair
+from ._solver.saturation import warn_of_saturation
 from ._solver.settings import LIGHT, THOROUGH
 from ._solver.space import Space
 from ._warn import warn
@@ -245,7 +246,11 @@ def conclude(
     measure = measure if least_favourable is None else "worst efficiency"
 
     def criterion(points: Array, weights: Array) -> float:
-        return game.play(points, weights, trial.mixture, THOROUGH).value
+        other = game.play(points, weights, trial.mixture, THOROUGH)
+        if not saturated:
+            best = Mixture(game, other.mixture.cuts[:1], trial.mixture.shares.sum(0, keepdims=True))
+            warn_of_saturation(best, points, weights, other.value)
+        return other.value
 
     # Off the design, a saturated mean matters only if the sensitivity is near its bound there.
     grid = game.space.grid().points

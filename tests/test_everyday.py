@@ -172,12 +172,43 @@ def test_weights_that_add_nothing_are_dropped_from_a_singular_design():
     assert result.converged and result.design.weights.min() > 5e-4
 
 
-def test_a_design_with_tiny_weights_points_to_exact_plans():
+@pytest.mark.parametrize("truth", [lambda x: x * (2 - x), lambda x: x / (0.15 + x)])
+def test_a_movable_kink_gives_a_design_that_could_be_run(truth):
     rival = td.Model(lambda x, a, b, c: a + b * np.minimum(x, c), {"c": (0, 1)})
     with pytest.warns(td.ConvergenceWarning, match="kink"):
-        result = td.Problem(td.Model(lambda x: x * (2 - x)), rival, (0, 1)).local({})
-    assert "prefer exact(n)" in repr(result)
+        result = td.Problem(td.Model(truth), rival, (0, 1)).local({})
+    assert len(result.design.weights) <= 40 and result.efficiency_bound > 0.98
     assert result.exact(16).efficiency_bound > 0.9
+
+
+def test_a_design_with_tiny_weights_points_to_exact_plans():
+    # A far setting has such leverage on a line that it needs few runs.
+    truth, line = td.Model(lambda x: np.minimum(x, 1)), td.Model(lambda x, a, b: a + b * x)
+    result = td.Problem(truth, line, [0, 1, 200]).local({})
+    assert "prefer exact(n)" in repr(result)
+
+
+def dose_response(link, doses):
+    truth = td.Model(lambda x: special.expit((x - 30) / 3))
+    rival = td.Model(lambda x, m, s: link((x - m) / s), {"m": (0, 100), "s": (0.5, 50)})
+    return td.Problem(truth, rival, doses, "binomial")
+
+
+@pytest.mark.parametrize("doses", [[0, 10, 20, 30, 100], [0, 15, 30, 90]])
+def test_a_capped_loss_that_looks_slight_is_named_if_the_link_is_steep(doses):
+    problem = dose_response(lambda z: 1 - np.exp(-np.exp(z)), doses)
+    with pytest.warns(UserWarning, match=f"x = {doses[-1]} .* rounds to the end"):
+        result = problem.local({})
+    assert "the bound may not hold" in repr(result)
+    m, s = (result.fits.points[name][0] for name in "ms")
+    exact = 2 * special.expit((30 - doses[-1]) / 3) * np.exp((doses[-1] - m) / s)
+    assert exact > result.upper_bound
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("doses", [[0, 10, 20, 30, 40, 100], (0, 100), (0, 1000)])
+def test_a_probit_rival_saturates_harmlessly(doses):
+    assert dose_response(special.ndtr, doses).local({}).converged
 
 
 def test_a_threshold_that_makes_a_count_exactly_0_is_not_taken_for_harmless_rounding():
@@ -273,3 +304,42 @@ def test_a_narrow_dip_on_the_edge_of_a_region_is_found():
     scan = [{"scale": scale, "shape": 3} for scale in np.geomspace(1, 200, 80)]
     worst = min(problem.efficiency(result.design, theta) for theta in scan)
     assert result.converged and result.value <= worst * (1 + 1e-4)
+
+
+def test_the_worst_case_is_followed_along_a_sharp_valley():
+    def growth(x, lag, top):
+        return np.minimum(0.37 * np.maximum(x - lag, 0), top)
+
+    times = np.array([0, 2, 4, 6, 8, 10, 12, 16, 20, 24, 48, 72.0])
+    problem = td.Problem(td.Model(growth), td.Model(lambda x, a, b, c: a + b * x + c * x**2), times)
+    result = problem.maximin({"lag": (0.7, 17), "top": (1.3, 7)})
+    x, w = result.design.points, result.design.weights
+
+    def efficiency(lag, top):
+        """Least squares on the design, over the squared error of the best uniform fit."""
+        y, terms = growth(times, lag, top), np.vander(times / 72, 3)
+        rows = np.c_[np.vstack([terms, -terms]), -np.ones(24)]
+        error = optimize.linprog([0, 0, 0, 1], rows, np.r_[y, -y], bounds=(None, None)).fun
+        return np.polyfit(x, growth(x, lag, top), 2, w=np.sqrt(w), full=True)[1][0] / error**2
+
+    # A valley runs where the plateau begins at one of the times.
+    scan = [(lag, 0.37 * (time - lag)) for time in times for lag in np.arange(0.7, 17, 0.1)]
+    worst = min(efficiency(lag, top) for lag, top in scan if 1.3 <= top <= 7)
+    assert result.converged and result.value == pytest.approx(worst, rel=1e-4)
+
+
+def test_a_range_that_moves_a_kink_stops_with_true_bounds():
+    truth = td.Model(lambda x, t: np.minimum(x, t) - np.minimum(x, t) ** 2 / (2 * t))
+    problem = td.Problem(truth, td.Model(lambda x, a, b, c: a + b * x + c * x**2), (0, 200))
+    with pytest.warns(td.ConvergenceWarning, match="kink|weight too small"):
+        result = problem.maximin({"t": (80, 190)})
+    worst = min(problem.efficiency(result.design, {"t": t}) for t in np.linspace(80, 190, 23))
+    assert 0.99 * result.upper_bound < result.value <= worst * (1 + 1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_local_optimum_that_needs_a_tiny_weight_still_serves_as_a_divisor():
+    truth = td.Model(lambda x, m: np.exp(-0.5 * (np.log(x / m) / 0.2) ** 2))
+    rival = td.Model(lambda x, a, b, c: a + b * x + c * x**2)
+    problem = td.Problem(truth, rival, 2.0 ** np.arange(-1, 8))
+    assert problem.bayes(td.Prior({"m": [1, 8, 64]}), standardized=True).converged

@@ -123,6 +123,14 @@ def test_a_factor_that_no_model_uses_warns():
     assert td.compound(td.Comparison(pair, {}) for pair in pairs).value == pytest.approx(0.5)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_factor_that_only_marks_the_given_runs_is_not_called_unused():
+    truth = td.Model(lambda x: x["dose"] / (15 + x["dose"]) + (x["day"] < 3))
+    rival = td.Model(lambda x, a, b, shift: a + b * x["dose"] + shift * (x["day"] < 3))
+    problem = td.Problem(truth, rival, {"dose": (0, 100), "day": [4, 5, 6]})
+    assert problem.local({}, given={"dose": [0, 10, 100], "day": [1, 1, 2]}, n=6).converged
+
+
 def test_plots_use_the_names():
     plt.switch_backend("agg")
     ax = arms().local({"k": 100}).plot()

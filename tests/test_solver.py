@@ -70,6 +70,17 @@ def test_a_fit_in_the_certificate_corrects_an_inflated_value():
     assert result.value <= 0.3**2 * (1 + 1e-9)  # the rival can be sin(x)
 
 
+@pytest.mark.parametrize("harmonic", [0.2, 0.25, 0.31])
+def test_of_many_optimal_designs_one_with_no_tiny_weight_is_found(harmonic):
+    rival = td.Model(
+        lambda x, a, w, p: a * np.sin(w * x + p), {"w": (0.5, 3), "p": (-np.pi, np.pi)}
+    )
+    truth = td.Model(lambda x: np.sin(x) + harmonic * np.sin(2 * x))
+    result = td.Problem(truth, rival, (0, 9)).local({})
+    assert result.converged and result.value == pytest.approx(harmonic**2)
+    assert result.design.weights.min() > 5e-4
+
+
 def test_a_peak_close_to_a_face_of_a_box():
     truth = td.Model(lambda x: 10 * x[0] / ((4.36 + x[0]) * (1 + x[1] / 2.58)))
     rival = td.Model(

@@ -12,7 +12,8 @@
     maximin    the worst case over a `region`; `optima` solves many local problems at once
     curve      calling a user's model, and its `rounding` error; `loss` has the deviances
     space      the allowed settings, and the peaks of a function over them
-    diagnosis  why a solve fell short; `settings` has the constants
+    diagnosis  why a solve fell short; `saturation` warns of a mean that rounds to 0 or 1
+    settings   the constants
 
 A *case* is one truth: the true model at one value of its parameters. A *fit* is a vector of the
 rival's parameters, and a *cut* has one fit for each case. A cut with no share in a mixture is

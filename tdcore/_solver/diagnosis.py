@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from .._arrays import Array, batches
-from .._warn import warn
+from .._arrays import Array
 from .bounds import Solution
 from .descent import roughness
-from .game import Mixture
 from .pair import Pair
-from .settings import PATIENCE, RANK, TOL
+from .saturation import capped
+from .settings import PATIENCE, RANK
 
 EDGE = (
     "the rival's best fits press on the edge of the means that the errors allow. Write it so that "
@@ -21,11 +20,6 @@ SATURATED = (
 CAPPED = (
     "the rival saturates inside the space, and where its mean has rounded the loss is level, so "
     "many fits tie. End the space before it saturates."
-)
-BACKGROUND = "Give the rival a background rate above 0, or narrow the space."
-OTHER_OUTCOME = (
-    "Narrow the space. If it rounds to 1, you can model the other outcome instead: numbers near 0 "
-    "keep their digits."
 )
 LIMITS = {
     "rounds": "the iteration limit was reached. Raise max_iter.",
@@ -54,7 +48,7 @@ def explain(solution: Solution) -> str:
     if solution.trial.doubt.max() > shortfall / 30:
         return " ".join(dict.fromkeys(cut_short(pair, fits[0]) for pair, _, fits in parts))
     spread = mixture.game.space.spread
-    if any(pair.capped(fits, spread).max() > shortfall for pair, _, fits in parts):
+    if any(capped(pair, fits, spread).max() > shortfall for pair, _, fits in parts):
         return CAPPED
     for pair, cases, fits in mixture.game.split(mixture.cuts):
         # The design's own fit may be sound while one behind the upper bound is near a limit.
@@ -72,32 +66,6 @@ def explain(solution: Solution) -> str:
             "many points: give a short list of settings, or raise tol."
         )
     return "the bounds stopped closing. Raise tol, or give a list of settings."
-
-
-def warn_of_saturation(mixture: Mixture, points: Array, weights: Array, value: float) -> bool:
-    """If a mean that has rounded to 0 or 1 affects the `value` of this design. Says whether."""
-    for pair, cases, fits in mixture.game.split(mixture.cuts):
-        if pair.rival.loss.least >= 0:
-            x, w, _ = pair.data(points, weights)
-            mass = mixture.shares[:, mixture.game.scenario[cases]] * pair.weight
-            parts = [
-                np.tensordot(mass, pair.capped(fits, x[part]))
-                for part in batches(len(x), mass.size)
-            ]
-            if not (capped := w * np.concatenate(parts)).max() > RANK * value:
-                continue
-            curve, worst, used = pair.rival.curve, x[[capped.argmax()]], fits[mass > 0].T
-            # A 0 that is no underflow, as below a threshold, hides an infinite loss.
-            zero = (curve(worst, used) == 0).any() and not curve.overflows(worst, used)
-            if zero or capped.max() > 10 * TOL * value:
-                warn(
-                    f"at {pair.truth.space.coding.describe(worst[0])} the rival's mean is at or "
-                    "rounds to the end of its range, and counts as the nearest number inside. The "
-                    "exact divergence there is larger, so a value or an upper bound may be too low "
-                    f"for it. {BACKGROUND if zero else OTHER_OUTCOME}"
-                )
-                return True
-    return False
 
 
 def cut_short(pair: Pair, fits: Array) -> str:

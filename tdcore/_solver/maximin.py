@@ -18,7 +18,18 @@ from .game import Game, Mixture, Trial
 from .optima import LocalOptima
 from .pair import Given, Pair
 from .region import Region
-from .settings import CROWD, PATIENCE, PROGRESS, QUICK, REFINEMENTS, STEP, THOROUGH, TOL, Effort
+from .settings import (
+    CROWD,
+    PATIENCE,
+    PROGRESS,
+    QUICK,
+    REFINEMENTS,
+    STEP,
+    THOROUGH,
+    TOL,
+    WIDE_GAP,
+    Effort,
+)
 from .solve import solve
 from .space import lowest_dips, pool
 
@@ -78,15 +89,8 @@ class Efficiencies:
             [grid.points[lowest[values[lowest] < 1.2 * values.min() + TOL]], suspects]
         )
 
-        def roots(rows: Array, nodes: Array) -> Array:
-            own = np.dstack([spots[rows, :1].repeat(nodes.shape[1], axis=1), nodes])
-            return np.sqrt(self.at(design, rows_of(own), QUICK)).reshape(len(rows), -1, 1)
-
         if region.ranged and values.min() >= 0.9 * claim:
-            cell = np.minimum(np.ptp(region.box, axis=0), np.pi) / region.levels
-            step = max(10 * np.sqrt(self.precision), 30 * STEP)
-            brief = QUICK._replace(iterations=12, settled=max(self.precision, blur))
-            spots[:, 1:] = descend(roots, spots[:, 1:], region.box, brief, lambda _: cell, step)
+            spots = self._descended(design, spots, blur)
         self.optima(spots, effort)
         reached = self.at(design, spots, effort)
         # A descent that was misled must not hide the grid's lowest value.
@@ -97,13 +101,37 @@ class Efficiencies:
         first = np.sort(np.unique(groups, return_index=True)[1])
         return spots[first], values[first]
 
+    def _descended(self, design: Design, spots: Array, blur: float = 0) -> Array:
+        def roots(rows: Array, nodes: Array) -> Array:
+            own = np.dstack([spots[rows, :1].repeat(nodes.shape[1], axis=1), nodes])
+            return np.sqrt(self.at(design, rows_of(own), QUICK)).reshape(len(rows), -1, 1)
+
+        region, step = self.region, max(10 * np.sqrt(self.precision), 30 * STEP)
+        brief = QUICK._replace(iterations=12, settled=max(self.precision, blur))
+        places = descend(roots, spots[:, 1:], region.box, brief, lambda _: region.cell, step)
+        return np.hstack([spots[:, :1], places])
+
+    def along_valley(self, design: Design, spot: Array, effort: Effort) -> tuple[Array, float]:
+        """A descent stops on the floor of a sharp valley. So hop along it, ever less far."""
+        axes = np.diag(np.r_[0, self.region.cell])[1:]
+        for length in 0.5 ** np.arange(8 if len(axes) > 1 else 0):
+            hops = spot + length * np.vstack([axes, -axes])
+            hops[:, 1:] = hops[:, 1:].clip(*self.region.box)
+            spots = np.vstack([spot, self._descended(design, hops, length / 1e4)])
+            spot = spots[self.at(design, spots, QUICK).argmin()]
+        self.optima(spot[None], effort)
+        return spot, self.at(design, spot[None], effort)[0]
+
     def worst(self, design: Design, suspects: Array) -> tuple[Array, Array, bool]:
         """The last check: refine the grid until no new dip appears. Also whether that happened."""
-        spots, values = self.dips(design, suspects, THOROUGH)
+        blur = np.sqrt(self.precision) / 100  # a claim needs fewer digits than a design does
+        spots, values = self.dips(design, suspects, THOROUGH, blur=blur)
         refinements = REFINEMENTS[len(self.region.ranged)]
         for refinement in refinements:
-            more, theirs = self.dips(design, spots[:0], THOROUGH, refinement)
+            more, theirs = self.dips(design, spots[:0], THOROUGH, refinement, blur)
             news = theirs[0] < values[0] * (1 - max(3 * self.precision, TOL))
+            if news:
+                more[0], theirs[0] = self.along_valley(design, more[0], THOROUGH)
             order = np.argsort(np.r_[values, theirs])
             spots, values = np.vstack([spots, more])[order], np.r_[values, theirs][order]
             if not news:
@@ -120,7 +148,7 @@ def solve_maximin(
     efficiencies: Efficiencies, tol: float, max_iter: int
 ) -> tuple[Solution, Array, list[Solution]]:
     """The solution, the spots that are its scenarios, and the local optima behind it."""
-    grid = efficiencies.region.grid().points
+    grid, ranged = efficiencies.region.grid().points, efficiencies.region.ranged
     spots = np.unique(grid[np.linspace(0, len(grid) - 1, 9).astype(int)], axis=0)
     solution, suspects, gaps = None, spots[:0], [1.0]
     old, checking, aim = spots, False, 10 * efficiencies.precision
@@ -137,21 +165,26 @@ def solve_maximin(
             )
         else:
             # After a wide gap, dips need be located only roughly. The next gap is as uncertain.
-            blur = min(gaps[-1] ** 2, 0.1) / 30 if efficiencies.region.ranged else 0.0
+            blur = min(gaps[-1] ** 2, 0.1) / 30 if ranged else 0.0
             suspects, values = efficiencies.dips(
                 design, suspects, QUICK, blur=blur, claim=solution.value
             )
+            if gaps[-1] / PROGRESS < 1 - values[0] / solution.value < WIDE_GAP:
+                suspects[0], values[0] = efficiencies.along_valley(design, suspects[0], QUICK)
         gaps.append(max(1 - values[0] / solution.value, blur) if solution.value else 0)
 
         patience = PATIENCE if gaps[-1] > tol / 2 else 3
         stalled = len(gaps) > patience and min(gaps[-patience:]) > min(gaps[:-patience]) / PROGRESS
+        # Where a range moves a kink, worst cases and support points multiply without end.
+        stalled |= bool(game.space.ranges and ranged) and active.sum() > CROWD / 2
         if (checking and (gaps[-1] <= tol / 2 or stalled)) or not rounds_left:
             break
         checking, old = checking or gaps[-1] <= aim or stalled, spots
         # Spots that the design has left far behind would only slow the game.
         near = active | (solution.trial.totals < solution.value * (1 + 3 * gaps[-1]))
-        spots = np.unique(np.vstack([spots[near], suspects[values < solution.value]]), axis=0)
-        suspects = suspects[values < 1.1 * values[0]]
+        if not stalled:
+            spots = np.unique(np.vstack([spots[near], suspects[values < solution.value]]), axis=0)
+        suspects = suspects[values < 1.1 * values[0]][:CROWD]
 
     assert solution
     limit = solution.limit if settled and gaps[-1] <= tol / 2 else "worst cases"

@@ -16,8 +16,8 @@ from .certificate import checked_bound
 from .game import Game, Mixture, Trial
 from .newton import newton_step
 from .pair import Pair
-from .settings import CROWD, PATIENCE, QUICK, THOROUGH, Effort
-from .solve import solve, target_gap
+from .settings import CROWD, MAX_ITER, PATIENCE, QUICK, THOROUGH, Effort
+from .solve import optimise, target_gap
 from .space import Peaks
 
 Key = tuple[float, ...]  # a truth
@@ -52,7 +52,7 @@ class LocalOptima:
         if self._solved:
             (near,) = self._nearest([key])
             start = game.play(*near.trial[:2], replace(near.certificate, game=game), QUICK)
-        return solve(game, self._tol, start=start, last_check=effort)
+        return optimise(game, self._tol, MAX_ITER, start, effort)
 
     def _store(self, solutions: dict[Key, Solution], effort: Effort) -> None:
         self._solved |= solutions

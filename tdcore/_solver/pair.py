@@ -122,12 +122,6 @@ class Pair:
 
         return self._with_given(at, points)
 
-    def capped(self, fits: Array, points: Array) -> Array:
-        """The losses (cuts, cases, points) where a mean has rounded to the end of its range."""
-        means, loss = self.rival.curve(points, fits.transpose(2, 0, 1)), self.rival.loss
-        losses = np.square(loss.residuals(points, self.truths(points), means))
-        return np.where(((means == 0) & (loss.least >= 0)) | (means == loss.greatest), losses, 0)
-
     def floor(self) -> Array:
         """For each case, a loss that cannot be told from 0. Refuses a truth that is not finite."""
         size, spread = self.truth.survey(self.theta)

@@ -39,6 +39,7 @@ class Region:
         self._scale = np.array([self._find_scale(i, pair) for i in range(len(ranges))])
         # An infinite end is replaced by 10⁹ times the scale on which the parameter acts.
         self.box = tuple(np.arcsinh(((self._ends - self._origin) / self._scale).clip(-1e9, 1e9)))
+        self.cell = np.minimum(np.ptp(self.box, axis=0), np.pi) / self.levels
 
     def grid(self, refinement: int = 1) -> Grid:
         """A lattice, and closer nodes along the box's edges, where most worst cases lie."""

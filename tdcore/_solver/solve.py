@@ -30,12 +30,8 @@ from .space import lowest_dips
 from .tidy import runnable
 
 
-def solve(
-    game: Game,
-    tol: float = TOL,
-    max_iter: int = MAX_ITER,
-    start: Trial | None = None,
-    last_check: Effort = THOROUGH,
+def optimise(
+    game: Game, tol: float, max_iter: int, start: Trial | None, last_check: Effort
 ) -> Solution:
     """Maximise the criterion until the gap is within `tol`, stalls, or the rounds run out."""
     state = Bounds(start or _opening(game))
@@ -62,17 +58,28 @@ def solve(
             if unchanged or finished or checks > RECHECKS:
                 break
             gaps = [state.gap]
+    return solution if rounds_left else replace(solution, limit="rounds")
 
+
+def solve(
+    game: Game,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+    start: Trial | None = None,
+    last_check: Effort = THOROUGH,
+) -> Solution:
+    """The same for a design that is to be run, and so may not rely on a tiny weight."""
+    solution = optimise(game, tol, max_iter, start, last_check)
     enough = (1 - tol) * solution.upper_bound
     usable = runnable(solution.trial, last_check, enough)
     value = min(usable.value, solution.upper_bound)
-    limit = "light" if value < enough <= solution.value else ""
-    best = replace(solution, trial=usable, value=value, limit=limit if rounds_left else "rounds")
-    if best.limit == "light" and not start:
-        # If many designs are optimal, one in their midst may need no tiny weight.
-        again = solve(game, tol, max_iter, _on_peaks(best.certificate), last_check)
-        return again if again.gap <= tol else best
-    return best
+    limit = solution.limit or ("light" if value < enough <= solution.value else "")
+    if limit == "light" and not start:
+        # If many designs are optimal, one in their midst may need no such weight.
+        again = solve(game, tol, max_iter, _on_peaks(solution.certificate), last_check)
+        if again.gap <= tol:
+            return again
+    return replace(solution, trial=usable, value=value, limit=limit)
 
 
 def _stalled(gaps: list[float], game: Game) -> bool:
