@@ -30,9 +30,8 @@ def with_noise(certificate: Mixture, peaks: Peaks) -> float:
     errors = game.totals(
         [pair.rounding(fits, points) for pair, _, fits in game.split(certificate.cuts)]
     )
-    heights = certificate.sensitivity(points) + np.tensordot(
-        certificate.shares, np.minimum(errors, FAR)
-    )
+    margins = np.tensordot(certificate.shares, np.minimum(errors, FAR))
+    heights = certificate.sensitivity(points) + margins
     # The line keeps its distance from the peak, where a curve such as x ** 0.3 is not smooth.
     top = points[peaks.heights.argmax()]
     inward = np.where(top - space.lower < space.width / 2, 1, -1) * space.width * space.ranged

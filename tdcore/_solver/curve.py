@@ -56,9 +56,8 @@ class Curve:
     def rounding(self, points: Array, parameters: Array, values: Array) -> Array:
         """The rounding error in these `values`. In an opaque function only the inputs can err."""
         if self.traceable:
-            return np.fmax(
-                rounding_error(self._function, _arguments(points, parameters), values), 0
-            )
+            arguments = _arguments(points, parameters)
+            return np.fmax(rounding_error(self._function, arguments, values), 0)
         others = self(points, (parameters.T * np.resize(FACTORS, len(parameters))).T)
         return np.fmax(np.abs(others - values) / MAGNIFIED, 0)
 
@@ -81,11 +80,8 @@ class Curve:
         """`values` is (rows, points), from `parameters` of shape (parameters, rows)."""
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
-            self._refuse(
-                points[(row, column)[3 - points.ndim :]],
-                parameters[:, row],
-                f"it gives {values[row, column]}",
-            )
+            point = points[column] if points.ndim == 2 else points[row, column]
+            self._refuse(point, parameters[:, row], f"it gives {values[row, column]}")
 
     def survey(self, parameters: Array) -> tuple[Array, Array]:
         """The size and the spread of each curve over the space, which must be finite."""

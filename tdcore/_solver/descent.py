@@ -143,9 +143,9 @@ def principal_axes(matrices: Array, free: Array) -> tuple[Array, Array]:
     """Eigenvalues and eigenvectors (in columns) of the part that belongs to `free` coordinates."""
     used = free[..., :, None] & free[..., None, :] & np.isfinite(matrices)
     matrices = np.where(used, matrices, 0)
-    return (
-        (matrices[..., 0], np.ones(used.shape)) if used.shape[-1] == 1 else np.linalg.eigh(matrices)
-    )
+    if used.shape[-1] == 1:
+        return matrices[..., 0], np.ones(used.shape)
+    return np.linalg.eigh(matrices)
 
 
 def damped_steps(gradient: Array, matrices: Array, free: Array) -> tuple[Array, Array]:

@@ -11,14 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, batches, rows_of
-from .descent import (
-    derivatives,
-    descend,
-    differences,
-    principal_axes,
-    squares,
-    stencil,
-)
+from .descent import derivatives, descend, differences, principal_axes, squares, stencil
 from .rival import Rival
 from .scan import Chart, Scan
 from .settings import STEP, THOROUGH, TOL, Effort

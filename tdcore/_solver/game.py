@@ -98,9 +98,8 @@ class Game:
             fits[: len(starts) + len(ranked)] = np.vstack([followed, ranked])
         # With no known cuts the best one takes all, shared evenly by the scenarios of a game.
         shares = np.zeros((count, self.scenario[-1] + 1))
-        shares[: len(starts) or 1] = (
-            known.shares if known else 1 if self.separate else 1 / shares.shape[1]
-        )
+        even = 1 if self.separate else 1 / shares.shape[1]
+        shares[: len(starts) or 1] = known.shares if known else even
         doubt = self.totals([doubt[None, :, None] for _, _, doubt in found]).ravel()
         mixture, values = Mixture(self, cuts, shares).pooled(points, weights)
         return Trial(points, weights, mixture, values, doubt)
@@ -145,18 +144,16 @@ class Mixture:
         values = np.fmin(np.vecdot(losses[..., :n], weights), np.inf)
         losses, least = np.minimum(losses, 1e3 * values[..., None]), values.min(axis=0)
         distances = np.abs(losses[:, None] - losses).sum(axis=3)
-        alike = (distances <= SAME * losses.sum(axis=2)) | np.eye(len(losses), dtype=bool)[
-            ..., None
-        ]
+        itself = np.eye(len(losses), dtype=bool)[..., None]
+        alike = (distances <= SAME * losses.sum(axis=2)) | itself
         # Each cut hands its share to the lowest one that is like it.
         twin = np.where(alike, np.minimum(values, HUGE), np.inf).argmin(axis=1)
         shares = np.zeros(self.shares.shape)
         np.add.at(shares, (twin, np.arange(twin.shape[1])), self.shares)
         # Keep the cuts with a share, and the lowest distinct ones that are near the least.
         keep = (shares > 0) | ((twin == np.arange(len(twin))[:, None]) & (values <= 3 * least))
-        keep &= (shares > 0) | (
-            np.where(keep, values, np.inf).argsort(axis=0).argsort(axis=0) < CROWD / 2
-        )
+        rank = np.where(keep, values, np.inf).argsort(axis=0).argsort(axis=0)
+        keep &= (shares > 0) | (rank < CROWD / 2)
         kept = replace(self, shares=shares)._keeping(keep, values)
         return kept, np.sort(np.where(keep, values, np.inf), axis=0)[: len(kept.cuts)]
 

@@ -55,9 +55,8 @@ class Efficiencies:
     def at(self, design: Design, spots: Array, effort: Effort) -> Array:
         """An optimum's value is the smoother divisor, but a claim must use its upper bound."""
         spots, index = np.unique(spots, axis=0, return_inverse=True)
-        best = np.array(
-            [s.upper_bound if effort is THOROUGH else s.divisor for s in self.optima(spots, QUICK)]
-        )
+        optima = self.optima(spots, QUICK)
+        best = np.array([s.upper_bound if effort is THOROUGH else s.divisor for s in optima])
         game, known = Game.by_case(self._pair.at(self.region.theta(spots))), None
         if self._found:  # a quick search must not lose a fit that a thorough one has found nearby
             tree, fits = self._found
@@ -85,9 +84,8 @@ class Efficiencies:
         values = self.at(design, grid.points, effort)
         count = CROWD if effort is THOROUGH else PATIENCE
         lowest = lowest_dips(values[None], grid.neighbours, count)[0]
-        spots = np.vstack(
-            [grid.points[lowest[values[lowest] < 1.2 * values.min() + TOL]], suspects]
-        )
+        deep = lowest[values[lowest] < 1.2 * values.min() + TOL]
+        spots = np.vstack([grid.points[deep], suspects])
 
         if region.ranged and values.min() >= 0.9 * claim:
             spots = self._descended(design, spots, blur)
@@ -160,9 +158,8 @@ def solve_maximin(
         design, active = solution.trial[:2], solution.certificate.shares.any(axis=0)
         blur = 0.0
         if effort is THOROUGH:
-            suspects, values, settled = efficiencies.worst(
-                design, np.vstack([suspects, spots[active]])
-            )
+            suspects = np.vstack([suspects, spots[active]])
+            suspects, values, settled = efficiencies.worst(design, suspects)
         else:
             # After a wide gap, dips need be located only roughly. The next gap is as uncertain.
             blur = min(gaps[-1] ** 2, 0.1) / 30 if ranged else 0.0

@@ -138,9 +138,8 @@ def all_couplings(trial: Trial, nodes: Array) -> Array:
         cut, case = np.nonzero(mass)
         if len(cut):
             found = pair.couplings(points, weights, fits[cut, case], case)
-            found = np.nan_to_num(
-                found * np.sqrt(mass[cut, case])[:, None, None], posinf=0, neginf=0
-            )
+            found = found * np.sqrt(mass[cut, case])[:, None, None]
+            found = np.nan_to_num(found, posinf=0, neginf=0)
             if game.separate:
                 table = np.zeros((len(nodes), len(fits), *found.shape[1:]))
                 table[case, cut] = found
@@ -195,9 +194,8 @@ def _variables(
     reach = 10 * STEP * space.resolution(peaks.points)
     same = (np.abs(peaks.points[:, :, None] - peaks.points[:, None]) <= reach[:, None]).all(axis=3)
     first = ~(same & (rank[:, None] < rank[..., None])).any(axis=2)
-    return free & (smooth & (reached & first)[:, :n])[..., None], first & ~reached & (
-        rank < n + CROWD
-    )
+    sliding = free & (smooth & (reached & first)[:, :n])[..., None]
+    return sliding, first & ~reached & (rank < n + CROWD)
 
 
 def _best_step(

@@ -119,14 +119,8 @@ def _solution(trial: Trial, mixture: Mixture, bounds: Array, i: int) -> Solution
 
 
 def _of(trial: Trial, cases: Array) -> Trial:
-    mixture = trial.mixture.of(cases)
-    return Trial(
-        trial.points[cases],
-        trial.weights[cases],
-        mixture,
-        trial.values[:, cases],
-        trial.doubt[cases],
-    )
+    design = trial.points[cases], trial.weights[cases]
+    return Trial(*design, trial.mixture.of(cases), trial.values[:, cases], trial.doubt[cases])
 
 
 def _stacked(game: Game, solutions: list[Solution]) -> tuple[Array, Array, Mixture]:

@@ -131,9 +131,9 @@ class Pair:
                 self.at(self.theta[:, cases]).truths(grid)
             truths = self.truths(points)
             loss.require_divergence(points, truths[0])
-            size = spread = 1e3 * np.fmax.reduce(
-                np.abs(loss.residuals(points, truths, 0.999 * truths)), 1
-            )
+            # The means' size in the units of the loss, from what a slight change in them costs.
+            slight = np.abs(loss.residuals(points, truths, 0.999 * truths))
+            size = spread = 1e3 * np.fmax.reduce(slight, axis=1)
         # A search may stop a little short of a limit in which the rival equals the truth.
         return np.square(RANK * size + 2 * TOL * spread * (~self.rival.linear).any())
 
@@ -143,9 +143,8 @@ class Pair:
         if self._fitters:
             return self._fitters[-1]
         rival, spread = self.rival, self.rival.space.spread
-        even = self.at(self.theta[:, [len(self.weight) // 2]]).data(
-            spread, np.full(len(spread), 1 / len(spread))
-        )
+        middle = self.at(self.theta[:, [len(self.weight) // 2]])
+        even = middle.data(spread, np.full(len(spread), 1 / len(spread)))
         linear = rival.linear_at(even.points, rival.linear) if self.given else rival.linear
         fitter = Fitter.on(rival, linear, even)
         for name in rival.names[~linear][fitter.scan.unresolved]:

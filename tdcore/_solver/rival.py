@@ -96,9 +96,8 @@ class Rival:
         parameters = np.moveaxis(fits, -1, 0)
         if not len(parameters):
             return np.zeros(residuals.shape)
-        errors = 2 * self.curve.rounding(
-            points, parameters, curves := self.curve(points, parameters)
-        )
+        curves = self.curve(points, parameters)
+        errors = 2 * self.curve.rounding(points, parameters, curves)
         return errors if self.loss.normal else errors * np.fmax(residuals / (truths - curves), 0)
 
     def _adds_up(self, points: Array, linear: Array) -> bool:

@@ -68,11 +68,7 @@ class Scan:
         slow = not curve.broadcasts
         # An opaque model hides its rounding error, and may solve an ODE that never returns.
         size, bounds = np.abs(x).max() or 1.0, np.abs([lower, upper])
-        far = (
-            max(1e8 * size, 1e8 / size, *bounds[np.isfinite(bounds)])
-            if not curve.traceable
-            else FAR
-        )
+        far = FAR if curve.traceable else max(1e8 * size, 1e8 / size, *bounds[np.isfinite(bounds)])
         self.chart = Chart(lower, upper, np.ones(len(lower)), far)
         self._rungs = [self._ladder(i, x, slow) for i in range(len(lower))]
         self._mass = [np.linspace(0, 1, len(rungs)) for rungs in self._rungs]
@@ -106,16 +102,15 @@ class Scan:
         sizes = sizes[(sizes < chart.far) & (sizes > 1 / chart.far)]
         across = np.r_[np.linspace(0, 1, 33), 1 - np.logspace(-6, -2, 5), np.logspace(-6, -2, 5)]
         settings = [np.quantile(column, np.linspace(0, 1, 31)) for column in x.T]
-        around = np.linspace(
-            2 * x.min(axis=0) - x.max(axis=0), 2 * x.max(axis=0) - x.min(axis=0), 16
-        )
+        first, last = x.min(axis=0), x.max(axis=0)
+        around = np.linspace(2 * first - last, 2 * last - first, 16)
         rungs = np.r_[origin + sizes, origin - sizes, lower + (upper - lower) * across]
         rungs = np.unique(np.r_[rungs, np.ravel(settings), around.ravel()])
         rungs = rungs[(rungs > lower) & (rungs < upper)][:: THRIFT if slow else 1]
         ends = [end for end in (lower, upper) if np.isfinite(end) and end != origin]
-        return np.unique(
-            np.r_[rungs, ends, np.clip(2 * lower + 1, lower, upper) if not len(rungs) else []]
-        )
+        if not len(rungs):
+            ends.append(np.clip(2 * lower + 1, lower, upper))
+        return np.union1d(rungs, ends)
 
     def _weigh(self, i: int, residuals: Callable[[Array], Array], anchors: Array) -> None:
         """Run parameter i along its ladder, with the others at each of the `anchors`."""

@@ -68,7 +68,7 @@ def solve(
     start: Trial | None = None,
     last_check: Effort = THOROUGH,
 ) -> Solution:
-    """The same for a design that is to be run, and so may not rely on a tiny weight."""
+    """`optimise`, for a design that is to be run, and so may not rely on a tiny weight."""
     solution = optimise(game, tol, max_iter, start, last_check)
     enough = (1 - tol) * solution.upper_bound
     usable = runnable(solution.trial, last_check, enough)

@@ -161,9 +161,8 @@ def find_peaks(
         effort = effort._replace(iterations=50 if fine else 12)
         tops = descend(depths, flat[:, space.ranged], box, effort, units, 100 * STEP)
         flat = space.placed(flat, tops)
-    return Peaks(
-        flat.reshape(points.shape), heights(which, flat[:, None]).reshape(points.shape[:2])
-    )
+    reached = heights(which, flat[:, None]).reshape(points.shape[:2])
+    return Peaks(flat.reshape(points.shape), reached)
 
 
 def pool(points: Array, weights: Array, reach: Array | float) -> tuple[Array, Array, Array]:
