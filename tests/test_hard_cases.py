@@ -280,7 +280,7 @@ def test_a_solve_that_falls_short_names_the_cause(cause):
 def test_a_fit_that_cannot_reach_its_limit_warns():
     # Three rates that run to 0 give any quadratic, which misses x ** 3 by 1/32 at these points.
     rival = td.Model(FAMILIES["triexponential"].function, dict.fromkeys("pqr", HALF_LINE))
-    problem = td.Problem(td.Model(lambda x: (x - 0.4) ** 3 + x), rival, (0, 1))
+    problem = td.Problem(td.Model(lambda x: (x - 0.2) ** 3 + x), rival, (0, 1))
     design = td.Design([0, 0.25, 0.75, 1], [1, 2, 2, 1])
     with pytest.warns(td.ConvergenceWarning, match="Floating point ends the search"):
         problem.fit(design, {})

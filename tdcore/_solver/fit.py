@@ -14,7 +14,7 @@ from .._arrays import Array, batches, rows_of
 from .descent import derivatives, descend, differences, principal_axes, squares, stencil
 from .rival import Rival
 from .scan import Chart, Scan
-from .settings import STEP, THOROUGH, TOL, Effort
+from .settings import SETTLED, STEP, THOROUGH, TOL, Effort
 from .space import lowest_dips
 
 
@@ -118,6 +118,7 @@ class Fitter:
             own = data.of(cases)
             parts = [places[:, part] for part in batches(len(nodes), own.truths.size)]
             losses = np.hstack([squares(self.residuals(own, part, charged)) for part in parts])
+            losses = _without_repeats(losses) if lowest else losses
             chosen = lowest_dips(losses, neighbours, dips)
             if lowest:
                 chosen = np.hstack([chosen, losses.argsort(axis=1)[:, 1 : 3 * lowest : 3]])
@@ -200,3 +201,11 @@ class Fitter:
             slopes = axes.mT @ differences(residuals, size)[0]
             rows.append(slopes * np.where(firm, curvatures**-0.5, 0)[..., None])
         return np.concatenate([residuals[:, :0], *rows], axis=1) * residuals[:, :1]
+
+
+def _without_repeats(losses: Array) -> Array:
+    """Where the loss is level, as beyond a threshold, equal dips would crowd out all the others."""
+    order = losses.argsort(axis=1)
+    ranked = np.take_along_axis(losses, order, 1)
+    ranked[np.diff(ranked, prepend=-np.inf) < SETTLED * ranked] = np.inf
+    return np.take_along_axis(ranked, order.argsort(axis=1), 1)

@@ -46,6 +46,10 @@ def search(fitter: Fitter, data: Data, known: Array, effort: Effort) -> tuple[Ar
             found = found.joined(_by_interior_path(fitter, data, starts, effort))
     doubt = np.zeros(cases)
     if thorough:
+        if len(_near_ties(found)) == PATIENCE:  # with so many, the scan has missed others
+            finer = fitter.scan.nodes(min(8 * size, 16 * effort.nodes))
+            starts = fitter.starts(data, *finer, max(8 * dips // cases, dips))
+            found = found.joined(fitter.descend(data, starts, effort))
         found, creeping = _to_the_end(fitter, data, found)
         best = found.ranked()[0]
         doubt = np.where(creeping, found.scores.min(axis=0), _doubt(fitter, data, best))
@@ -77,18 +81,29 @@ def _sizes(fitter: Fitter, data: Data, effort: Effort) -> tuple[float, int]:
 def _to_the_end(fitter: Fitter, data: Data, found: Found) -> tuple[Found, Array]:
     """A narrow, curved valley can outlast a descent, so hop along it from the best fits.
 
-    Also returns the cases that are still creeping on.
+    A movable kink gives a dip for each way of dividing the points, and a scan samples only some.
+    So also start halfway between fits that nearly tie. Returns the cases still creeping on, too.
     """
     chart, axes = fitter.chart, np.eye(len(fitter.chart.lower))
     hops = np.vstack([np.zeros(len(axes)), *(n * axes for n in (1, -1, 3, -3) if len(axes) > 1)])
     for _ in range(PATIENCE):
-        before, starts = found.scores.min(axis=0), found.ranked()[:1].repeat(len(hops), axis=0)
-        places = (fitter.places(starts) + hops[:, None]).clip(*chart.box)
-        starts[..., ~fitter.linear] = chart.values(places)
+        before, ties = found.scores.min(axis=0), fitter.places(_near_ties(found))
+        first, second = np.triu_indices(len(ties), 1)
+        places = np.vstack([ties[:1] + hops[:, None], (ties[first] + ties[second]) / 2])
+        starts = np.zeros((*places.shape[:2], len(fitter.linear)))
+        starts[..., ~fitter.linear] = chart.values(places.clip(*chart.box))
         found = found.joined(fitter.descend(data, starts, THOROUGH))
         if not (creeping := found.scores.min(axis=0) < before * (1 - TOL / 10)).any():
             break
     return found, creeping
+
+
+def _near_ties(found: Found) -> Array:
+    """The best few fits (fits, cases, parameters) whose scores differ, but by less than 5%."""
+    scores = np.sort(found.scores, axis=0)
+    tied = (np.diff(scores, axis=0, prepend=-np.inf) > TOL * scores) & (scores <= 1.05 * scores[0])
+    order = np.argsort(~tied, axis=0, kind="stable")[: tied.sum(axis=0).max().clip(1, PATIENCE)]
+    return np.take_along_axis(found.ranked(), order[..., None], 0)
 
 
 def _in_all_parameters(fitter: Fitter, data: Data, best: Array, count: int, level: Array) -> Found:
