@@ -343,3 +343,52 @@ def test_a_local_optimum_that_needs_a_tiny_weight_still_serves_as_a_divisor():
     rival = td.Model(lambda x, a, b, c: a + b * x + c * x**2)
     problem = td.Problem(truth, rival, 2.0 ** np.arange(-1, 8))
     assert problem.bayes(td.Prior({"m": [1, 8, 64]}), standardized=True).converged
+
+
+def least_of_two_lines(x, y, weights):
+    """A loss of min(a + b N, c + e P), from a regression on each side of every straight cut."""
+    least, terms = np.inf, [np.c_[np.ones(len(y)), column] for column in x.T]
+    root, divisions = np.sqrt(weights), set()
+    for angle in np.linspace(0, np.pi / 2, 400):
+        rank = (x / np.ptp(x, axis=0) @ [np.cos(angle), -np.sin(angle)]).argsort().argsort()
+        divisions |= {tuple(rank < count) for count in range(2, len(y) - 1)}
+    for first in map(np.array, divisions):
+        sides = zip(terms, (root * first, root * ~first), strict=True)
+        fits = [np.linalg.lstsq(t * w[:, None], y * w)[0].clip(0, [10, 1]) for t, w in sides]
+        least = min(least, weights @ (y - np.minimum(*map(np.matmul, terms, fits))) ** 2)
+    return least
+
+
+@pytest.mark.filterwarnings("ignore::tdcore.ConvergenceWarning")
+@pytest.mark.parametrize("synergy", [0.0159, 0.02])
+def test_the_best_of_many_fits_that_nearly_tie_is_found(synergy):
+    def crop(x):
+        return 1.13 + 0.0107 * x[0] + 0.0155 * x[1] + synergy * np.sqrt(x[0] * x[1])
+
+    bounds = {"a": (0, 10), "b": (0, 1), "c": (0, 10), "e": (0, 1)}
+    liebig = td.Model(lambda x, a, b, c, e: np.minimum(a + b * x[0], c + e * x[1]), bounds)
+    problem = td.Problem(td.Model(crop), liebig, [(0, 600), (0, 240)])
+    result = problem.local({})
+    x, weights = result.design.points, result.design.weights
+    least = least_of_two_lines(x, crop(x.T), weights)
+    assert max(result.value, problem.criterion(result.design, {})) <= least * (1 + 1e-4)
+
+
+def test_a_peak_that_only_the_last_check_finds_sends_the_loop_on():
+    truth = td.Model(lambda x: 0.034 + 0.966 * special.expit(0.244 * x - 12.7))
+    rival = td.Model(lambda x, a, b: special.expit(a + b * x), {"a": (-30, 30), "b": (-5, 5)})
+    problem = td.Problem(truth, rival, (0, 10_000), "binomial")
+    # Both models give 1 at all these doses, so it cannot matter which were used.
+    first, second = (
+        problem.local({}, given=doses, n=10)
+        for doses in ([2500, 5000, 5000, 10_000, 5000], [5000] * 5)
+    )
+    assert first.converged and first.value == pytest.approx(second.value, rel=1e-5)
+
+
+def test_a_tiny_weight_is_named_when_it_costs_most_of_the_gap():
+    bounds = {"a": (1, 2000), "b": (0, 5), "t": (0, 20)}
+    rival = td.Model(lambda x, a, b, t: a * np.exp(-b * np.maximum(x - t, 0)) + 0.5, bounds)
+    problem = td.Problem(td.Model(lambda x: 629 * np.exp(-0.295 * x)), rival, (0, 40), "poisson")
+    with pytest.warns(td.ConvergenceWarning, match="weight too small"):
+        problem.local({})

@@ -154,11 +154,13 @@ class Bounds:
         if height > self.bound * (1 + tol / 10):
             self.peak_effort = THOROUGH
         self.best, self.bound = trial._replace(doubt=0 * trial.doubt), height
-        if self.gap > tol:
-            self.effort = QUICK
-            self._propose(peaks.points[0])
-            self.enter(self.best)
+        self._propose(peaks.points[0])
         return Solution(trial, certificate, min(trial.value, bound), bound)
+
+    def resume(self) -> None:
+        """After a check that has found what the searches on the way had missed."""
+        self.effort = QUICK
+        self.enter(self.best)
 
     def _searched(self, trial: Trial, effort: Effort) -> Trial:
         known = trial.mixture.with_idle(self.certificate.cuts)

@@ -28,8 +28,8 @@ LIMITS = {
         "the values instead of giving a range, or raise tol."
     ),
     "light": (
-        "the optimum needs a weight too small to run, which was raised until it shows. Narrow the "
-        "space, or raise tol."
+        "the optimum needs a weight too small to run, which was raised until it shows, or dropped. "
+        "Narrow the space, or raise tol."
     ),
 }
 

@@ -1,6 +1,6 @@
 """Whether it matters that a rival's mean has rounded to 0 or 1.
 
-Such a mean counts as the nearest number inside its range, so its loss is capped. The exact loss is
+Such a mean counts as just inside its range, so its loss is capped. The exact loss is
 about 2 p d, where p is the truth's distance from that end and exp(-d) is the rival's. The depth d
 is lost, and is extrapolated as if it grew exponentially. It does for the complementary log-log,
 the steepest of the usual links.
@@ -51,7 +51,7 @@ def warn_of_saturation(mixture: Mixture, points: Array, weights: Array, value: f
             zero = (curve(point, used) == 0).any() and not curve.overflows(point, used)
             warn(
                 f"at {curve.space.coding.describe(point[0])} the rival's mean is at or rounds to "
-                "the end of its range, and counts as the nearest number inside. The exact "
+                "the end of its range, and counts as just inside it. The exact "
                 "divergence there is larger, so a value or an upper bound may be too low for it. "
                 f"{BACKGROUND if zero else OTHER_OUTCOME}"
             )

@@ -57,6 +57,7 @@ def optimise(
             finished = state.gap <= max(tol, solution.gap / 2)
             if unchanged or finished or checks > RECHECKS:
                 break
+            state.resume()
             gaps = [state.gap]
     return solution if rounds_left else replace(solution, limit="rounds")
 
@@ -70,16 +71,15 @@ def solve(
 ) -> Solution:
     """`optimise`, for a design that is to be run, and so may not rely on a tiny weight."""
     solution = optimise(game, tol, max_iter, start, last_check)
-    enough = (1 - tol) * solution.upper_bound
-    usable = runnable(solution.trial, last_check, enough)
-    value = min(usable.value, solution.upper_bound)
-    limit = solution.limit or ("light" if value < enough <= solution.value else "")
-    if limit == "light" and not start:
+    trial = runnable(solution.trial, last_check, (1 - tol) * solution.upper_bound)
+    usable = replace(solution, trial=trial, value=min(trial.value, solution.upper_bound))
+    if solution.gap <= tol < usable.gap and not start:
         # If many designs are optimal, one in their midst may need no such weight.
         again = solve(game, tol, max_iter, _on_peaks(solution.certificate), last_check)
         if again.gap <= tol:
             return again
-    return replace(solution, trial=usable, value=value, limit=limit)
+    to_blame = usable.gap > (tol if solution.gap <= tol else 10 * solution.gap)
+    return replace(usable, limit=solution.limit or "light") if to_blame else usable
 
 
 def _stalled(gaps: list[float], game: Game) -> bool:

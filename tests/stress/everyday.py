@@ -212,7 +212,7 @@ class EverydayCase(Case):
     def _divergence(self, x: np.ndarray, theta: Theta, values: np.ndarray) -> np.ndarray:
         if self.errors == "normal":
             return (self.truth.function(x, **theta) - self.rival.function(x, *values)) ** 2
-        # As tdcore defines the loss, a mean that rounds to 0 or 1 is the nearest number inside.
+        # As tdcore defines the loss, a mean that rounds to 0 or 1 is just inside its range.
         own = map(np.maximum, self.rival.logs(x, *values), np.log([5e-324, 2.0**-54]))
         logs = zip(self.truth.logs(x, **theta), own, strict=True)
         return 2 * sum(
