@@ -392,3 +392,14 @@ def test_a_tiny_weight_is_named_when_it_costs_most_of_the_gap():
     problem = td.Problem(td.Model(lambda x: 629 * np.exp(-0.295 * x)), rival, (0, 40), "poisson")
     with pytest.warns(td.ConvergenceWarning, match="weight too small"):
         problem.local({})
+
+
+@pytest.mark.filterwarnings("ignore::tdcore.ConvergenceWarning")
+def test_a_row_of_light_points_is_merged_before_it_is_raised():
+    def crop(x):
+        return 2 + 12.1 * (1 - np.exp(-0.378 * (x[0] + 1))) * (1 - np.exp(-0.421 * (x[1] + 1)))
+
+    bounds = {"a": (0.1, 50), "b": (0, 20), "c": (0, 20), "m": (1, 100)}
+    rival = td.Model(lambda x, a, b, c, m: np.minimum(a + b * x[0] + c * x[1], m), bounds)
+    result = td.Problem(td.Model(crop), rival, [(0, 10), (0, 10)], "lognormal").local({})
+    assert result.efficiency_bound > 0.985 and len(result.design.weights) < 60

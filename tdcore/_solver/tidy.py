@@ -65,8 +65,19 @@ def runnable(trial: Trial, effort: Effort, enough: float) -> Trial:
     dropped = game.play(trial.points[heavy], kept, trial.mixture, effort)
     if dropped.value >= (1 - LIGHT_SHARE) * trial.value_before_doubt:
         return trial if dropped.value < enough <= trial.value else dropped
-    raised = np.maximum(trial.weights, 1.2 * LIGHT)
-    return game.play(trial.points, raised / raised.sum(), trial.mixture, effort)
+    options = (game.play(*design, trial.mixture, effort) for design in _raised(trial))
+    return max(options, key=lambda option: option.value)
+
+
+def _raised(trial: Trial) -> Iterator[tuple[Array, Array]]:
+    """To raise each of a row of light points is dear, so also try ever fewer in their place."""
+    space, heavy, seen = trial.mixture.game.space, trial.weights >= LIGHT, set()
+    for reach in np.outer([0, 0.03, 0.1, 0.3], space.width * space.ranged):
+        centres, light, _ = pool(trial.points[~heavy], trial.weights[~heavy], reach)
+        if len(light) not in seen:
+            seen.add(len(light))
+            weights = np.r_[trial.weights[heavy], np.maximum(light, 1.2 * LIGHT)]
+            yield space.merged(np.vstack([trial.points[heavy], centres]), weights / weights.sum())
 
 
 def _simpler(trial: Trial) -> Iterator[tuple[Array, Array]]:
