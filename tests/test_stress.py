@@ -137,9 +137,10 @@ def test_only_a_false_claim_fails_a_run():
     assert not summarize([*records, replace(plain, kind="ill-posed")], judged=True)
 
 
-def test_the_judge_does_not_fit_the_rounding_of_the_settings():
-    # At the frequency 40 pi, the sine is 0 on all of 0, 0.05, ..., 1, but for their last bits.
-    record = checks.examine(22170)
+@pytest.mark.parametrize("seed", [22170, 136071])
+def test_the_judge_does_not_fit_the_rounding_of_the_settings(seed):
+    # At the frequency 40 pi, say, a sine is 0 on all of 0, 0.05, ..., 1, but for their last bits.
+    record = checks.examine(seed)
     assert record.gap < 1e-5 and abs(record.excess) < 1e-6, str(record)
 
 

@@ -309,9 +309,12 @@ def _search(land: _Landscape, hints: list[Parameters], effort: Effort) -> np.nda
     return np.vstack([best, *(_finish(land, start) for start in best[: effort.finishes])])
 
 
-def _in_the_next_bit(x: np.ndarray) -> np.ndarray:
-    """The settings, with every other one moved to the next double towards 0."""
-    return np.where(np.arange(x.shape[-1]) % 2, np.nextafter(x, 0), x)
+def _in_the_next_bit(x: np.ndarray) -> list[np.ndarray]:
+    """The settings with the even ones, and then the odd ones, moved to the next double towards 0.
+
+    One such change may leave a loss as it was by luck, if it only flips a residual's sign.
+    """
+    return [np.where(np.arange(x.shape[-1]) % 2 == i, np.nextafter(x, 0), x) for i in (0, 1)]
 
 
 def best_fit(
@@ -330,8 +333,8 @@ def best_fit(
         candidates = [land.parameters(u) for u in found] + hints[:12]
     # A setting such as 0.1 is itself rounded. A fit that lives on that error, as a sine of height
     # 1e14 can where it aliases a list of settings, fits nothing that the user meant.
-    both = x, _in_the_next_bit(x)
-    fits = [Fit(max(exact_loss(rival, truth, s, weights, c) for s in both), c) for c in candidates]
+    near = x, *_in_the_next_bit(x)
+    fits = [Fit(max(exact_loss(rival, truth, s, weights, c) for s in near), c) for c in candidates]
     return min(fits, key=lambda fit: fit.loss)
 
 
