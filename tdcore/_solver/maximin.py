@@ -99,7 +99,7 @@ class Efficiencies:
         first = np.sort(np.unique(groups, return_index=True)[1])
         return spots[first], values[first]
 
-    def _descended(self, design: Design, spots: Array, blur: float = 0) -> Array:
+    def _descended(self, design: Design, spots: Array, blur: float) -> Array:
         def roots(rows: Array, nodes: Array) -> Array:
             own = np.dstack([spots[rows, :1].repeat(nodes.shape[1], axis=1), nodes])
             return np.sqrt(self.at(design, rows_of(own), QUICK)).reshape(len(rows), -1, 1)
@@ -166,6 +166,7 @@ def solve_maximin(
             suspects, values = efficiencies.dips(
                 design, suspects, QUICK, blur=blur, claim=solution.value
             )
+            # A small gap that has stopped shrinking may come from a descent that stuck.
             if gaps[-1] / PROGRESS < 1 - values[0] / solution.value < WIDE_GAP:
                 suspects[0], values[0] = efficiencies.along_valley(design, suspects[0], QUICK)
         gaps.append(max(1 - values[0] / solution.value, blur) if solution.value else 0)

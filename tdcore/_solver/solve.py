@@ -78,6 +78,7 @@ def solve(
         again = solve(game, tol, max_iter, _on_peaks(solution.certificate), last_check)
         if again.gap <= tol:
             return again
+    # Tiny weights are the cause if they alone cost convergence, or nearly all of the gap.
     to_blame = usable.gap > (tol if solution.gap <= tol else 10 * solution.gap)
     return replace(usable, limit=solution.limit or "light") if to_blame else usable
 
