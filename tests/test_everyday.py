@@ -3,6 +3,8 @@
 Each value is checked by SciPy's least squares from many starts, in all the parameters at once.
 """
 
+import warnings
+
 import numpy as np
 import pytest
 from cases import CONSTANT
@@ -403,3 +405,19 @@ def test_a_row_of_light_points_is_merged_before_it_is_raised():
     rival = td.Model(lambda x, a, b, c, m: np.minimum(a + b * x[0] + c * x[1], m), bounds)
     result = td.Problem(td.Model(crop), rival, [(0, 10), (0, 10)], "lognormal").local({})
     assert result.efficiency_bound > 0.985 and len(result.design.weights) < 60
+
+
+def test_doses_that_span_twelve_decades_do_not_make_the_models_equal():
+    truth = td.Model(lambda x: 0.5 * x / (1e-8 + x) + 0.5 * x / (1e-7 + x))
+    rival = td.Model(lambda x, v, k: v * x / (k + x), {"k": (0, None)})
+    with warnings.catch_warnings(action="ignore"):
+        wide, narrow = (td.Problem(truth, rival, (0, top)).local({}) for top in (1e4, 1e-3))
+    assert 0 < wide.value < 1.01 * narrow.value and wide.upper_bound >= narrow.value
+
+
+@pytest.mark.filterwarnings("ignore::tdcore.ConvergenceWarning")
+def test_the_bound_holds_on_every_scale_beside_a_setting_of_0():
+    truth = td.Model(lambda x: x + 2 * np.exp(-((np.log(x / 1.5e-15 + 1e-300) / 3) ** 2)))
+    result = td.Problem(truth, CONSTANT, (0, 1)).local({})
+    # The truth runs from 0 to 2, so the best constant misses it by 1.
+    assert result.value <= 1 + 1e-9 and result.upper_bound >= 1 - 1e-4

@@ -140,12 +140,8 @@ class Bounds:
         allowed = max(0.8 * tol, self.gap + min(self.gap, WIDE_GAP))
         enough = self.bound * (1 - allowed)
         tidy = simplest(self.best, certificate, enough, self.effort)
-        trial = self._searched(tidy, effort)
-        simpler = len(tidy.weights) < len(self.best.weights)
-        if simpler and trial.value_before_doubt < (1 - tol) * tidy.value:
-            # The tidy design only seemed to be as good. Linear fits are cheap enough to look again.
-            other = simplest(self.best, certificate, enough, effort) if game.linear else self.best
-            trial = max(trial, self._searched(other, effort), key=lambda trial: trial.value)
+        known = tidy.mixture.with_idle(self.certificate.cuts)
+        trial = _undercut(game.play(tidy.points, tidy.weights, known, effort), self.cuts)
         suspects = np.vstack([trial.points, self.peaks.points[0]])
         peaks, bound = checked_bound(certificate, suspects, effort)
         height = peaks.heights.max()
@@ -161,10 +157,6 @@ class Bounds:
         """After a check that has found what the searches on the way had missed."""
         self.effort = QUICK
         self.enter(self.best)
-
-    def _searched(self, trial: Trial, effort: Effort) -> Trial:
-        known = trial.mixture.with_idle(self.certificate.cuts)
-        return _undercut(self.game.play(trial.points, trial.weights, known, effort), self.cuts)
 
     def _keep(self, cuts: Array, points: Array) -> None:
         """Add a design's cuts and points. The rest age, and those long unused are dropped."""

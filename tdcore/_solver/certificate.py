@@ -72,7 +72,7 @@ def require_distinct(mixture: Mixture) -> None:
         floor = shares.sum(axis=0) @ game.floor[cases]
         heights = (
             np.tensordot(shares * pair.weight, np.minimum(pair.losses(fits, points), FAR)).max()
-            for points in (game.space.spread, game.space.grid().points)
+            for points in (game.space.spread, game.space.grid(fine=True).points)
         )
         if shares.any() and all(height <= floor for height in heights):
             raise ValueError(

@@ -14,7 +14,7 @@ from .._arrays import Array, batches, rows_of
 from .descent import derivatives, descend, differences, principal_axes, squares, stencil
 from .rival import Rival
 from .scan import Chart, Scan
-from .settings import SETTLED, STEP, THOROUGH, TOL, Effort
+from .settings import SETTLED, STEP, TOL, Effort
 from .space import lowest_dips
 
 
@@ -167,8 +167,6 @@ class Fitter:
         charge = score - loss
         usual = np.where(score == best, charge, 0).reshape(-1, cases.max() + 1).max(axis=0)[cases]
         invalid = (charge > 3 * usual + TOL * loss) & (score > best)
-        if effort is not THOROUGH:  # a search on the way can start afresh
-            invalid |= noisy & (charge > loss / 100)
         return fits, np.where(invalid, np.inf, score)
 
     def at_the_edge(self, data: Data, fits: Array, step: Array | float = STEP) -> Array:

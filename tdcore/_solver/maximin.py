@@ -42,7 +42,6 @@ class Efficiencies:
     def __init__(self, region: Region, pair: Pair, given: Given | None, precision: float) -> None:
         self.region, self.precision, self._pair = region, precision, pair.beside(given)
         self._optima = LocalOptima(pair, max(precision, TOL / 4))
-        self._found: tuple[KDTree, Array] | None = None  # the last thorough spots, and their fits
 
     def optima(self, spots: Array, effort: Effort) -> list[Solution]:
         return self._optima(self.region.theta(spots), effort)
@@ -57,29 +56,13 @@ class Efficiencies:
         spots, index = np.unique(spots, axis=0, return_inverse=True)
         optima = self.optima(spots, QUICK)
         best = np.array([s.upper_bound if effort is THOROUGH else s.divisor for s in optima])
-        game, known = Game.by_case(self._pair.at(self.region.theta(spots))), None
-        if self._found:  # a quick search must not lose a fit that a thorough one has found nearby
-            tree, fits = self._found
-            known = Mixture(game, fits[:, tree.query(spots)[1]], np.ones((1, len(spots))))
-        trial = game.play(*design, known, effort)
-        if effort is THOROUGH:
-            self._found = KDTree(spots), trial.mixture.cuts[:1]
+        trial = Game.by_case(self._pair.at(self.region.theta(spots))).play(*design, None, effort)
         return (trial.totals / best)[index.ravel()]
 
     def dips(
-        self,
-        design: Design,
-        suspects: Array,
-        effort: Effort,
-        refinement: int = 1,
-        blur: float = 0,
-        claim: float = 0,
+        self, design: Design, suspects: Array, effort: Effort, refinement: int = 1
     ) -> tuple[Array, Array]:
-        """Local minima, lowest first, and their values: from the `suspects` and a grid's dips.
-
-        Their values may be too high by the share `blur`. If the grid itself falls well below the
-        design's `claim`, its nodes will do.
-        """
+        """Local minima, lowest first, and their values: from the `suspects` and a grid's dips."""
         region, grid = self.region, self.region.grid(refinement)
         values = self.at(design, grid.points, effort)
         count = CROWD if effort is THOROUGH else PATIENCE
@@ -87,7 +70,9 @@ class Efficiencies:
         deep = lowest[values[lowest] < 1.2 * values.min() + TOL]
         spots = np.vstack([grid.points[deep], suspects])
 
-        if region.ranged and values.min() >= 0.9 * claim:
+        if region.ranged:
+            # A claim needs fewer digits than a design does.
+            blur = np.sqrt(self.precision) / 100 if effort is THOROUGH else 0
             spots = self._descended(design, spots, blur)
         self.optima(spots, effort)
         reached = self.at(design, spots, effort)
@@ -122,11 +107,10 @@ class Efficiencies:
 
     def worst(self, design: Design, suspects: Array) -> tuple[Array, Array, bool]:
         """The last check: refine the grid until no new dip appears. Also whether that happened."""
-        blur = np.sqrt(self.precision) / 100  # a claim needs fewer digits than a design does
-        spots, values = self.dips(design, suspects, THOROUGH, blur=blur)
+        spots, values = self.dips(design, suspects, THOROUGH)
         refinements = REFINEMENTS[len(self.region.ranged)]
         for refinement in refinements:
-            more, theirs = self.dips(design, spots[:0], THOROUGH, refinement, blur)
+            more, theirs = self.dips(design, spots[:0], THOROUGH, refinement)
             news = theirs[0] < values[0] * (1 - max(3 * self.precision, TOL))
             if news:
                 more[0], theirs[0] = self.along_valley(design, more[0], THOROUGH)
@@ -156,20 +140,15 @@ def solve_maximin(
         start = solution and _carried_over(solution, old, spots, game)
         solution = solve(game, tol / 4, max_iter, start, effort)
         design, active = solution.trial[:2], solution.certificate.shares.any(axis=0)
-        blur = 0.0
         if effort is THOROUGH:
             suspects = np.vstack([suspects, spots[active]])
             suspects, values, settled = efficiencies.worst(design, suspects)
         else:
-            # After a wide gap, dips need be located only roughly. The next gap is as uncertain.
-            blur = min(gaps[-1] ** 2, 0.1) / 30 if ranged else 0.0
-            suspects, values = efficiencies.dips(
-                design, suspects, QUICK, blur=blur, claim=solution.value
-            )
+            suspects, values = efficiencies.dips(design, suspects, QUICK)
             # A small gap that has stopped shrinking may come from a descent that stuck.
             if gaps[-1] / PROGRESS < 1 - values[0] / solution.value < WIDE_GAP:
                 suspects[0], values[0] = efficiencies.along_valley(design, suspects[0], QUICK)
-        gaps.append(max(1 - values[0] / solution.value, blur) if solution.value else 0)
+        gaps.append(max(1 - values[0] / solution.value, 0) if solution.value else 0)
 
         patience = PATIENCE if gaps[-1] > tol / 2 else 3
         stalled = len(gaps) > patience and min(gaps[-patience:]) > min(gaps[:-patience]) / PROGRESS

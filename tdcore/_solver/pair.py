@@ -105,20 +105,9 @@ class Pair:
 
     def rounding(self, fits: Array, points: Array) -> Array:
         """How far rounding error can raise the losses (cuts, cases, points)."""
-        rival = self.rival
 
         def at(points: Array) -> Array:
-            truths, means = self.truths(points), rival.curve(points, fits.transpose(2, 0, 1))
-            residuals = rival.loss.residuals(points, truths, means)
-            errors = rival.errors(points, truths, fits, residuals)
-            # The search may have made those errors cancel. The last digits of the terms cannot.
-            digits = np.abs(np.spacing(means))
-            for term in np.eye(len(rival.linear))[rival.linear]:
-                halved = rival.curve(points, (fits * (1 - term / 2)).transpose(2, 0, 1))
-                digits += 2 * np.finfo(float).eps * np.abs(means - halved)
-            further = rival.loss.residuals(points, truths, means + np.copysign(digits, -residuals))
-            errors = np.fmax(errors, np.nan_to_num(np.abs(further - residuals), posinf=0))
-            return np.fmax(errors * (2 * np.abs(residuals) + errors), 0)
+            return self.rival.loss_errors(points, self.truths(points), fits)
 
         return self._with_given(at, points)
 

@@ -14,26 +14,25 @@ def matrix_game(losses: Array) -> tuple[Array, Array]:
     The `losses` (rows, columns) are in units of the criterion.
     """
     rows, columns = losses.shape
-    for tolerance in (1e-9, 1e-7):
-        answer = linprog(
-            c=np.r_[np.zeros(columns), -1],
-            A_ub=np.c_[-np.fmin(losses, WILD), np.ones(rows)],
-            b_ub=np.zeros(rows),
-            A_eq=[np.r_[np.ones(columns), 0]],
-            b_eq=[1],
-            options={
-                "presolve": False,
-                "maxiter": 20 * (rows + columns),
-                "primal_feasibility_tolerance": tolerance,
-                "dual_feasibility_tolerance": tolerance,
-            },
-        )
-        if answer.success:
-            weights, shares = answer.x[:-1].clip(0), (-answer.ineqlin.marginals).clip(0)
-            # A trace of a capped row would cost far more than the programme saw.
-            shares[(losses > WILD).any(axis=1) & (shares < 10 / WILD)] = 0
-            if shares.any():
-                return weights / weights.sum(), shares / shares.sum()
+    answer = linprog(
+        c=np.r_[np.zeros(columns), -1],
+        A_ub=np.c_[-np.fmin(losses, WILD), np.ones(rows)],
+        b_ub=np.zeros(rows),
+        A_eq=[np.r_[np.ones(columns), 0]],
+        b_eq=[1],
+        options={
+            "presolve": False,
+            "maxiter": 20 * (rows + columns),
+            "primal_feasibility_tolerance": 1e-9,
+            "dual_feasibility_tolerance": 1e-9,
+        },
+    )
+    if answer.success:
+        weights, shares = answer.x[:-1].clip(0), (-answer.ineqlin.marginals).clip(0)
+        # A trace of a capped row would cost far more than the programme saw.
+        shares[(losses > WILD).any(axis=1) & (shares < 10 / WILD)] = 0
+        if shares.any():
+            return weights / weights.sum(), shares / shares.sum()
     return np.full(columns, 1 / columns), np.eye(rows)[losses.max(axis=1).argmin()]
 
 

@@ -100,6 +100,20 @@ class Rival:
         errors = 2 * self.curve.rounding(points, parameters, curves)
         return errors if self.loss.normal else errors * np.fmax(residuals / (truths - curves), 0)
 
+    def loss_errors(self, points: Array, truths: Array, fits: Array) -> Array:
+        """How far rounding error can move the losses of these fits."""
+        means = self.curve(points, np.moveaxis(fits, -1, 0))
+        residuals = self.loss.residuals(points, truths, means)
+        errors = self.errors(points, truths, fits, residuals)
+        # The search may have made those errors cancel. The last digits of the terms cannot.
+        digits = np.abs(np.spacing(means))
+        for term in np.eye(len(self.linear))[self.linear]:
+            halved = self.curve(points, np.moveaxis(fits * (1 - term / 2), -1, 0))
+            digits += 2 * np.finfo(float).eps * np.abs(means - halved)
+        further = self.loss.residuals(points, truths, means + np.copysign(digits, -residuals))
+        errors = np.fmax(errors, np.nan_to_num(np.abs(further - residuals), posinf=0))
+        return np.fmax(errors * (2 * np.abs(residuals) + errors), 0)
+
     def _adds_up(self, points: Array, linear: Array) -> bool:
         """Whether the curve is the sum of its terms, for coefficients of either sign."""
         # Values beyond the bounds, which may be absurd, are tried only once these have passed.

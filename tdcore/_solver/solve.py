@@ -50,7 +50,7 @@ def optimise(
         report(f"the bounds differ by {max(state.gap, 0):.1e}")
 
         met = state.gap <= (tol / 2 if misses else target_gap(game, tol))
-        if met or _stalled(gaps, game) or state.hopeless or not rounds_left:
+        if met or stalled(gaps, 2 * PATIENCE) or state.hopeless or not rounds_left:
             solution, checks = state.check(tol, last_check), checks + 1
             unchanged = gaps[-1] / 10 < state.gap < 2 * gaps[-1]
             # Only the solution's gap counts rounding error, which no further round could remove.
@@ -78,20 +78,14 @@ def solve(
         again = solve(game, tol, max_iter, _on_peaks(solution.certificate), last_check)
         if again.gap <= tol:
             return again
-    # Tiny weights are the cause if they alone cost convergence, or nearly all of the gap.
-    to_blame = usable.gap > (tol if solution.gap <= tol else 10 * solution.gap)
+    # Tiny weights are the cause if they alone cost convergence, or most of the gap.
+    to_blame = usable.gap > (tol if solution.gap <= tol else 2 * solution.gap)
     return replace(usable, limit=solution.limit or "light") if to_blame else usable
 
 
-def _stalled(gaps: list[float], game: Game) -> bool:
-    # Rounds are worth more while the gap is wide, and cost less if the rivals are linear.
-    patience = PATIENCE * (2 if gaps[-1] > 10 * TOL or game.linear else 1)
-    earlier, recent = gaps[:-patience], gaps[-patience:]
-    if not earlier:
-        return False
-    # A newly found fit can throw the loop back, and is forgiven only while the loop is young.
-    before = max(recent) if len(earlier) < PATIENCE else min(earlier)
-    return not min(recent) < before / PROGRESS
+def stalled(gaps: list[float], rounds: int) -> bool:
+    """Whether the last so many `rounds` have hardly improved on those before."""
+    return len(gaps) > rounds and not min(gaps[-rounds:]) < min(gaps[:-rounds]) / PROGRESS
 
 
 def target_gap(game: Game, tol: float) -> float:

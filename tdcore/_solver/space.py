@@ -75,7 +75,7 @@ class Space:
         It is 0 where a point cannot slide.
         """
         room = np.minimum(points - self.lower, self.upper - points)
-        return np.minimum(100 * room, self.width) * self.ranged
+        return np.minimum(10 * room, self.width) * self.ranged
 
     def placed(self, points: Array, values: Array) -> Array:
         """The points with other `values` of the ranged factors. Leading axes broadcast."""
@@ -154,7 +154,7 @@ def find_peaks(
 
     def units(values: Array) -> Array:
         lengths = space.resolution(space.placed(space.lower, values))
-        return np.maximum(lengths, 1e-6 * space.width)[:, space.ranged] / 100
+        return np.where(lengths > 0, lengths, 1e-6 * space.width)[:, space.ranged] / 100
 
     if space.ranges:
         box = space.lower[space.ranged], space.upper[space.ranged]
@@ -214,6 +214,8 @@ def lowest_dips(values: Array, neighbours: Array, count: int) -> Array:
 def _unit_grid(ranges: int, fine: bool) -> Grid:
     even, crowded = (FINE_LEVELS if fine else GRID_LEVELS)[ranges]
     ends = np.geomspace(0.6 / even, 10.0 ** -min(1 + crowded / (2 - fine), 12), crowded)
+    if fine and ranges == 1:  # beside a setting of 0, a curve can turn on any scale at all
+        ends = np.r_[ends, np.logspace(-12.3, -100, 264)]
     return lattice([np.sort(np.r_[np.linspace(0, 1, even), ends, 1 - ends])] * ranges)
 
 

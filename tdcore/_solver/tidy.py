@@ -35,21 +35,17 @@ def _mended(design: tuple[Array, Array], known: Mixture, enough: float, effort: 
     """A simplified design with its fits, after mending what simplifying has broken."""
     game, space = known.game, known.game.space
     trial = game.play(*on_round_numbers(space, *design), known, effort)
-    if trial.value < enough and space.ranges > 1:
+    if trial.value < enough and space.ranges:
         # A singular design needs its points exactly in line. Rounding often does that.
         rounded = game.play(*on_round_numbers(space, *design, always=True), known, effort)
         if rounded.value >= enough:
             return rounded
+    if trial.value < enough and space.ranges > 1:
         aligned = on_round_numbers(space, *_aligned(known.averaged(), *design))
         trial = max(trial, game.play(*aligned, known, effort), key=lambda trial: trial.value)
     for _ in range(3):  # merging can break a tie, which Newton's step mends
         if 0.99 * enough < trial.value < enough:
             trial = after_newton_step(trial, trial.mixture.peaks(trial.points), effort)
-    # The step may move a point by adding another just beside it.
-    points, weights, _ = pool(*trial[:2], space.vicinity(trial.points, 10 * SAME))
-    if len(weights) < len(trial.weights) and trial.value >= enough:
-        joined = game.play(points, weights, trial.mixture, effort)
-        return joined if joined.value >= enough else trial
     return trial
 
 
