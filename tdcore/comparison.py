@@ -9,7 +9,7 @@ import numpy as np
 from ._arrays import finite
 from ._progress import Progress
 from ._runs import read_given
-from ._solver.bounds import Solution
+from ._solver.certificate import Solution
 from ._solver.game import Game
 from ._solver.settings import MAX_ITER, TOL
 from ._solver.solve import solve

@@ -11,7 +11,7 @@ import numpy as np
 from ._arrays import Array, whole_number
 from ._progress import Progress
 from ._runs import read_given
-from ._solver.bounds import Solution
+from ._solver.certificate import Solution
 from ._solver.curve import Curve, generic
 from ._solver.diagnosis import cut_short
 from ._solver.game import Game, Trial
@@ -22,7 +22,8 @@ from ._solver.pair import Given, Pair
 from ._solver.region import Region
 from ._solver.rival import Rival
 from ._solver.saturation import warn_of_saturation
-from ._solver.settings import MAX_ITER, QUICK, SETTLED, SLOW_TOL, THOROUGH, TOL
+from ._solver.screening import ignored_factors, warn_if_settings_interact
+from ._solver.settings import MAX_ITER, MIN_GAIN, QUICK, SLOW_TOL, THOROUGH, TOL
 from ._solver.solve import solve
 from ._solver.space import Space
 from ._theta import as_prior, parameter_names, read_region, single
@@ -164,13 +165,13 @@ class Problem:
         pair = self._cases(names, parsed.theta(parsed.grid().points))
         warn_of_idle_factors([pair], made)
         # Where it is cheap, worst cases are located as well as can be: the design lags its value.
-        efficiencies = Efficiencies(parsed, pair, made, tol / 10 if slow else max(tol**2, SETTLED))
+        efficiencies = Efficiencies(parsed, pair, made, tol / 10 if slow else max(tol**2, MIN_GAIN))
         with Progress(progress):
-            best, spots, optima = solve_maximin(efficiencies, tol, int(max_iter))
-        spots, masses = least_favourable(best, spots)
-        prior = Prior(dict(zip(names, parsed.theta(spots), strict=True)), masses)
-        worst = partial(efficiencies.lower_bound, suspects=spots)
-        whole_game = partial(efficiencies.game, np.vstack([parsed.grid().points, spots]), QUICK)
+            best, positions, optima = solve_maximin(efficiencies, tol, int(max_iter))
+        positions, masses = least_favourable(best, positions)
+        prior = Prior(dict(zip(names, parsed.theta(positions), strict=True)), masses)
+        worst = partial(efficiencies.lower_bound, starts=positions)
+        whole_game = partial(efficiencies.game, np.vstack([parsed.grid().points, positions]), QUICK)
         return conclude(best, tol, optima, prior, worst, whole_game=whole_game)
 
     @np.errstate(all="ignore")
@@ -211,7 +212,7 @@ class Problem:
         if trial.values[0, 0] <= TOL**2 * pair.truths(points).var(axis=1).max():
             return trial  # an exact fit
         warn_of_saturation(trial.mixture, points, weights, trial.value)
-        if trial.doubt[0] > tol * trial.value:
+        if trial.allowance[0] > tol * trial.value:
             warn(
                 f"the criterion is between {trial.value:.7g} and {trial.values[0, 0]:.7g}. "
                 f"Floating point ends the search: {cut_short(pair, trial.mixture.cuts[0])}",
@@ -245,6 +246,7 @@ class Problem:
         if names not in self._truths:
             truth = self.true._taking(names)
             self._truths[names] = Curve(truth, self._space, "the true model", theta[:, 0])
+            warn_if_settings_interact(self._truths[names], theta[:, 0])
         return Pair(self._truths[names], self._rival, theta, np.ones(theta.shape[1]))
 
     def _standardized(self, pair: Pair, tol: float) -> tuple[Pair, list[Solution]]:
@@ -280,7 +282,7 @@ def warn_of_idle_factors(pairs: Sequence[Pair], made: Given | None) -> None:
         theta = np.hstack([theta, generic(theta)])
         for curve, rows in (pair.rival.curve, pair.rival.trials), (pair.truth, theta):
             if idle.any():
-                idle &= curve.ignores(rows)
+                idle &= ignored_factors(curve, rows)
     if idle.any():
         unused = ", ".join(np.array(space.coding.labels)[idle])
         advice = "Leave it out of the space, or check how the models read it."

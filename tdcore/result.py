@@ -9,13 +9,13 @@ import numpy as np
 
 from ._arrays import Array, merged, read_only, whole_number
 from ._progress import Progress
-from ._solver.bounds import Solution
+from ._solver.certificate import Solution
 from ._solver.diagnosis import explain
 from ._solver.exact import exact_design
 from ._solver.game import Game, Mixture
 from ._solver.pair import Pair
 from ._solver.saturation import warn_of_saturation
-from ._solver.settings import LIGHT, THOROUGH
+from ._solver.settings import MIN_WEIGHT, THOROUGH
 from ._solver.space import Space
 from ._warn import warn
 from .design import MAX_RUNS, Allocation, Design, named_design
@@ -264,7 +264,7 @@ def conclude(
         notes.insert(0, f"shares of {_counted(given.n, 'new run')}; the {measure} includes {made}")
     if saturated:
         notes.append("a rival's mean rounds to 0 or 1: for the exact loss, the bound may not hold")
-    if trial.weights.min() < 10 * LIGHT:
+    if trial.weights.min() < 10 * MIN_WEIGHT:
         notes.append("round(n) gives even a tiny weight a run, so prefer exact(n)")
     return Result(
         named_design(coding.decode(trial.points[order]), trial.weights[order], coding.names),

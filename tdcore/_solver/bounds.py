@@ -5,47 +5,32 @@ sensitivity from above. A round proposes a new ξ and λ, by the linear programm
 planes or by Newton's step, and keeps whichever improves its bound (Chapter 13).
 """
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from .._arrays import Array, rows_of
 from .._progress import report
-from .certificate import checked_bound, require_distinct, without_traces
+from .certificate import Solution, checked_bound, require_distinct, without_tiny_shares
 from .game import Mixture, Peaks, Trial
 from .newton import after_newton_step
 from .programmes import matrix_game
-from .settings import CROWD, FAR, FOLLOW, PATIENCE, QUICK, THOROUGH, TOL, WIDE_GAP, Effort
+from .settings import (
+    FOLLOW,
+    LARGE,
+    MANY_TIES,
+    MAX_CUTS,
+    MAX_POINTS,
+    MAX_TIES_ON_LISTS,
+    MAX_TIES_ON_RANGES,
+    NEGLIGIBLE,
+    PATIENCE,
+    QUICK,
+    ROUNDING,
+    THOROUGH,
+    TOL,
+    WIDE_GAP,
+    Effort,
+)
 from .tidy import simplest
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A design, and a mixture that certifies it. The optimum is between the two bounds."""
-
-    trial: Trial
-    certificate: Mixture
-    value: float
-    upper_bound: float
-    limit: str = ""  # what ended the solve early, if anything: a key of `diagnosis.LIMITS`
-
-    @property
-    def gap(self) -> float:
-        return 1 - self.value / self.upper_bound
-
-    @property
-    def divisor(self) -> float:
-        """The value, for an efficiency to be divided by."""
-        if not self.value > 0:
-            raise ValueError(
-                "a local optimum is lost in rounding error, so efficiencies have no meaning. Keep "
-                "the rival's bounds away from 0 and infinity."
-            )
-        return self.value
-
-    def allowing_for(self, optima: "list[Solution]") -> "Solution":
-        """The criterion was divided by the values of these `optima`, which may be a little low."""
-        return replace(self, value=self.value * (1 - max((s.gap for s in optima), default=0)))
 
 
 class Bounds:
@@ -53,7 +38,8 @@ class Bounds:
 
     The `best` design gives the lower bound, and the `certificate` gives the upper `bound`.
     Newton's step starts from the `latest` design and the `peaks` of its sensitivity. The linear
-    programme plays the stored `cuts` against the `candidates` for the design's points.
+    programme plays the stored `cuts` against the `candidates` for the design's points. The age of
+    each of those is the number of designs since it was last of use.
     """
 
     def __init__(self, start: Trial) -> None:
@@ -70,11 +56,11 @@ class Bounds:
         return 1 - self.best.value / self.bound if self.bound > 0 else 0
 
     @property
-    def hopeless(self) -> bool:
+    def degenerate(self) -> bool:
         """The rival can equal the truth, or ever more of its fits tie."""
-        most = CROWD * (0.6 if self.game.space.ranges else 2.5)
-        if self.game.space.ranges and len(self.best.weights) > CROWD and self.gap < WIDE_GAP:
-            most = PATIENCE  # rounds are dear by now, and only spread the design further
+        most = MAX_TIES_ON_RANGES if self.game.space.ranges else MAX_TIES_ON_LISTS
+        if self.game.space.ranges and len(self.best.weights) > MAX_POINTS and self.gap < WIDE_GAP:
+            most = MANY_TIES  # rounds are dear by now, and only spread the design further
         return self.bound <= self.game.floor.sum() or len(self.certificate.cuts) > most
 
     def enter(self, trial: Trial) -> None:
@@ -86,7 +72,7 @@ class Bounds:
         if trial.value < self.best.value:
             # A cut holds for every design, so it may show that the best one was overrated.
             self.best = _undercut(self.best, trial.mixture.cuts)
-        if trial.value >= self.best.value * (1 - 1e-13):
+        if trial.value >= self.best.value * (1 - ROUNDING / 10):  # of equals, take the newer
             self.best = trial
 
     def offer(self, mixture: Mixture, points: Array) -> Peaks:
@@ -114,7 +100,7 @@ class Bounds:
             # Flat cuts overshoot, so try a design between the best and this one. Go to the peak of
             # the parabola through their two values that starts with the promised slope.
             overshoot = np.divide(promised - trial.value, promised - best.value)
-            share = np.nan_to_num(0.5 / overshoot).clip(1e-4, 0.5)
+            share = np.nan_to_num(0.5 / overshoot).clip(NEGLIGIBLE, 0.5)
             mass = np.r_[share * weights, (1 - share) * best.weights]
             between = game.space.merged(np.vstack([points, best.points]), mass)
             self.enter(game.play(*between, known, FOLLOW))
@@ -123,7 +109,8 @@ class Bounds:
         """The design's points and weights, the dual mixture, and what the cuts promise."""
         points = np.vstack([self.game.space.spread, self.best.points, self.candidates])
         points = np.unique(points, axis=0)
-        losses = np.minimum(rows_of(self.game.losses(self.cuts, points)), FAR)
+        # The matrix of the game: (cuts × scenarios, points).
+        losses = np.minimum(rows_of(self.game.losses(self.cuts, points)), LARGE)
         # Roughly the criterion, so that the programme's numbers are near 1.
         unit = min(self.bound, losses.max(axis=1).min(), 1e3 * self.best.value or np.inf)
         weights, shares = matrix_game(losses / unit)
@@ -134,7 +121,7 @@ class Bounds:
     def check(self, tol: float, effort: Effort) -> Solution:
         """Tidy the best design. Then search much harder for a better fit, and for a higher peak."""
         report("checking the design")
-        game, certificate = self.game, without_traces(self.certificate, min(tol, TOL) / 20)
+        game, certificate = self.game, without_tiny_shares(self.certificate, min(tol, TOL) / 20)
         require_distinct(certificate)
         # Tidiness may cost most of tol; or, if that is out of reach, as much again as is missing.
         allowed = max(0.8 * tol, self.gap + min(self.gap, WIDE_GAP))
@@ -142,14 +129,14 @@ class Bounds:
         tidy = simplest(self.best, certificate, enough, self.effort)
         known = tidy.mixture.with_idle(self.certificate.cuts)
         trial = _undercut(game.play(tidy.points, tidy.weights, known, effort), self.cuts)
-        suspects = np.vstack([trial.points, self.peaks.points[0]])
-        peaks, bound = checked_bound(certificate, suspects, effort)
+        starts = np.vstack([trial.points, self.peaks.points[0]])
+        peaks, bound = checked_bound(certificate, starts, effort)
         height = peaks.heights.max()
 
-        # The claim allows for rounding error. The loop does not, since no round could remove it.
-        if height > self.bound * (1 + tol / 10):
+        if height > self.bound * (1 + tol / 10):  # the coarse grid has missed a peak
             self.peak_effort = THOROUGH
-        self.best, self.bound = trial._replace(doubt=0 * trial.doubt), height
+        # The claim allows for rounding error. The loop does not, since no round could remove it.
+        self.best, self.bound = trial._replace(allowance=0 * trial.allowance), height
         self._propose(peaks.points[0])
         return Solution(trial, certificate, min(trial.value, bound), bound)
 
@@ -169,7 +156,8 @@ class Bounds:
 
 
 def _recent(items: Array, ages: Array, new: Array) -> tuple[Array, Array]:
-    young = np.argsort(ages, kind="stable")[: min(np.sum(ages <= 2 * PATIENCE), 3 * CROWD)]
+    """The youngest items and the `new` ones, with their ages."""
+    young = np.argsort(ages, kind="stable")[: min(np.sum(ages <= PATIENCE), MAX_CUTS)]
     return np.vstack([items[young], new]), np.r_[ages[young], np.zeros(len(new))]
 
 

@@ -16,9 +16,9 @@ from itertools import combinations
 import numpy as np
 
 from .._arrays import Array
-from .settings import RADII, STEP, Effort
+from .settings import STEP, TRUST_RADII, Effort
 
-# residuals(rows, places) maps places (rows, nodes, size) to (rows, nodes, residuals).
+# residuals(rows, positions) maps positions (rows, nodes, size) to (rows, nodes, residuals).
 Residuals = Callable[[Array, Array], Array]
 Box = tuple[Array, Array]
 
@@ -32,19 +32,20 @@ def descend(
     step: Array | float = STEP,
     cases: Array | None = None,
 ) -> Array:
-    """From each row of `starts`, a local minimum.
+    """From each row of `starts` (rows, size), a local minimum in the `box`.
 
-    The `units` at a place scale its coordinates, and differences are taken over each row's `step`.
+    The `units` at a position scale its coordinates, and differences span each row's `step`.
     Rows that fit the same `cases` compete: one that gains too slowly to catch up is given up.
     """
     count, size = starts.shape
-    rows, places = np.arange(count), starts.copy()
+    rows, positions = np.arange(count), starts.copy()
     if size == 0:
-        return places
-    step, iterations, settled = np.broadcast_to(step, count), effort.iterations, effort.settled
+        return positions
+    step, iterations, min_gain = np.broadcast_to(step, count), effort.iterations, effort.min_gain
+    # The `zoom` shortens a row's differences and steps, and its stride is its last step.
     losses, zoom, strides = np.empty(count), np.ones(count), np.zeros(starts.shape)
     for _ in range(iterations):
-        here = places[rows]
+        here = positions[rows]
         unit = units(here) * zoom[rows, None]
         nodes = stencil(here, step[rows, None] * unit, box)
         values = residuals(rows, np.concatenate([here[:, None], nodes], axis=1))
@@ -66,28 +67,30 @@ def descend(
         steps = np.concatenate([steps * unit[:, None], strides[rows, None]], axis=1)
         options = (here[:, None] + steps).clip(*box)
         tried, loss = squares(residuals(rows, options)), losses[rows]
-        # Newton's last step gains less than rounding error, but it does improve the place.
-        newton = tried[:, 0] <= np.minimum(tried.min(axis=1), loss) + settled / 10 * loss
+        # Newton's last step gains less than rounding error, but it does improve the position.
+        newton = tried[:, 0] <= np.minimum(tried.min(axis=1), loss) + min_gain / 10 * loss
         best = np.where(newton, 0, tried.argmin(axis=1))
         gain = loss - tried[np.arange(len(rows)), best]
-        moved = (gain > settled * loss) | (newton & (np.abs(steps[:, 0] / unit).max(axis=1) < 0.1))
+        moved = (gain > min_gain * loss) | (newton & (np.abs(steps[:, 0] / unit).max(axis=1) < 0.1))
         ahead, chosen = rows[moved], options[moved, best[moved]]
-        strides[ahead], places[ahead] = chosen - places[ahead], chosen
+        strides[ahead], positions[ahead] = chosen - positions[ahead], chosen
         losses[ahead] = tried[moved, best[moved]]
 
         # A promise that no step keeps means a kink or an edge nearby, so look more closely.
-        kept = gain > settled * loss
-        zoom[rows] *= np.where(kept, np.where(best % len(RADII), 1, 4), 0.02)
+        kept = gain > min_gain * loss
+        longest = best % len(TRUST_RADII) == 0
+        zoom[rows] *= np.where(kept, np.where(longest, 4, 1), 0.02)
         zoom.clip(max=1, out=zoom)
-        going = np.fmax(promises[:, 0], gain) > np.where(newton & kept, 1e3, 1) * settled * loss
-        going &= step[rows] * zoom[rows] > 10 * settled
+        # After a full Newton step the next would gain far less, so such a row can stop sooner.
+        going = np.fmax(promises[:, 0], gain) > np.where(newton & kept, 1e3, 1) * min_gain * loss
+        going &= step[rows] * zoom[rows] > 10 * min_gain
         if cases is not None:
             lowest = np.full(cases.max() + 1, np.inf)
             np.minimum.at(lowest, cases, losses)
             going &= 5 * iterations * gain.clip(0) >= 0.999 * losses[rows] - lowest[cases[rows]]
         if not len(rows := rows[going]):
             break
-    return places
+    return positions
 
 
 def squares(residuals: Array) -> Array:
@@ -95,10 +98,10 @@ def squares(residuals: Array) -> Array:
     return np.fmin(np.einsum("...i,...i->...", residuals, residuals), np.inf)
 
 
-def stencil(places: Array, steps: Array, box: Box) -> Array:
+def stencil(positions: Array, steps: Array, box: Box) -> Array:
     """Nodes (rows, nodes, size) for `differences`. Near a face of the box they move inwards."""
-    centres = places.clip(box[0] + steps, box[1] - steps)
-    return (centres[:, None] + _offsets(places.shape[1]) * steps[:, None]).clip(*box)
+    centres = positions.clip(box[0] + steps, box[1] - steps)
+    return (centres[:, None] + _offsets(positions.shape[1]) * steps[:, None]).clip(*box)
 
 
 @cache
@@ -134,9 +137,9 @@ def derivatives(values: Array, size: int, steps: Array | float) -> tuple[Array, 
     return np.vecdot(first, values[:, :1]), gauss, hessian
 
 
-def is_free(places: Array, gradient: Array, box: Box) -> Array:
+def is_free(positions: Array, gradient: Array, box: Box) -> Array:
     """A coordinate that presses on its bound is held there."""
-    return ~np.where(gradient > 0, places <= box[0], places >= box[1])
+    return ~np.where(gradient > 0, positions <= box[0], positions >= box[1])
 
 
 def principal_axes(matrices: Array, free: Array) -> tuple[Array, Array]:
@@ -153,7 +156,9 @@ def damped_steps(gradient: Array, matrices: Array, free: Array) -> tuple[Array, 
     curvatures, axes = principal_axes(matrices, free[:, None])
     slopes = (gradient * free)[:, None, None] @ axes
     # Along each principal axis, just enough damping to keep the step within the radius.
-    damped = np.maximum(np.abs(curvatures)[:, :, None], np.abs(slopes) / np.array(RADII)[:, None])
+    damped = np.maximum(
+        np.abs(curvatures)[:, :, None], np.abs(slopes) / np.array(TRUST_RADII)[:, None]
+    )
     moves = np.where((damped > 0) & (damped < np.inf), -slopes / damped, 0)
     steps = (moves @ axes.mT).reshape(len(gradient), -1, gradient.shape[1])
     return steps * free[:, None], -np.vecdot(moves, slopes).reshape(len(gradient), -1)

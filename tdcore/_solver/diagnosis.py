@@ -1,13 +1,16 @@
-"""Why a solve fell short of its tolerance, and what the user can do about it."""
+"""Why a solve fell short of its tolerance, and what the user can do about it.
+
+A cause is named if it is large enough to explain the gap. No bound depends on this module.
+"""
 
 import numpy as np
 
 from .._arrays import Array
-from .bounds import Solution
+from .certificate import Solution
 from .descent import roughness
 from .pair import Pair
 from .saturation import capped
-from .settings import PATIENCE, RANK
+from .settings import MANY_TIES, ROUNDING
 
 EDGE = (
     "the rival's best fits press on the edge of the means that the errors allow. Write it so that "
@@ -27,7 +30,7 @@ LIMITS = {
         "new worst cases keep appearing, as they do when a range moves a kink of the truth. List "
         "the values instead of giving a range, or raise tol."
     ),
-    "light": (
+    "weights": (
         "the optimum needs a weight too small to run, which was raised until it shows, or dropped. "
         "Narrow the space, or raise tol."
     ),
@@ -37,15 +40,15 @@ LIMITS = {
 def explain(solution: Solution) -> str:
     mixture = solution.certificate
     parts = [*mixture.game.split(np.vstack([solution.trial.mixture.cuts[:1], mixture.cuts]))]
-    if solution.limit in ("", "light") and any(_at_the_edge(p, fits) for p, _, fits in parts):
-        return f"{EDGE} Also, {LIMITS['light']}" if solution.limit else EDGE
+    if solution.limit in ("", "weights") and any(_at_the_edge(p, fits) for p, _, fits in parts):
+        return f"{EDGE} Also, {LIMITS['weights']}" if solution.limit else EDGE
     if solution.limit:
         return LIMITS[solution.limit]
     shortfall = solution.gap * solution.upper_bound
     for pair, _, fits in parts:
         if noisy := _noisy(pair, fits[0, 0], shortfall / pair.weight.sum()):
             return noisy
-    if solution.trial.doubt.max() > shortfall / 30:
+    if solution.trial.allowance.max() > shortfall / 30:
         return " ".join(dict.fromkeys(cut_short(pair, fits[0]) for pair, _, fits in parts))
     spread = mixture.game.space.spread
     if any(capped(pair, fits, spread).max() > shortfall for pair, _, fits in parts):
@@ -59,7 +62,7 @@ def explain(solution: Solution) -> str:
     names = dict.fromkeys(
         name for pair, _, _ in parts for name in pair.rival.names[~pair.rival.linear]
     )
-    if names and len(mixture.cuts) > PATIENCE / 2:
+    if names and len(mixture.cuts) > MANY_TIES / 2:
         return (
             f"ever more fits tie, at different {' and '.join(map(repr, names))}, as they do when "
             "the rival has a movable kink or many frequencies. The optimum is spread over very "
@@ -81,7 +84,7 @@ def cut_short(pair: Pair, fits: Array) -> str:
         elif np.abs(fits[:, i]).min() < 10 / reach and 0 in (rival.lower[i], rival.upper[i]):
             runaways.append(f"{rival.names[i]!r} runs to 0")
     points = pair.data(space.spread, np.ones(len(space.spread))).points
-    if not runaways and (rival.loss.greatest - rival.curve(points, fits.T) < RANK).any():
+    if not runaways and (rival.loss.greatest - rival.curve(points, fits.T) < ROUNDING).any():
         return SATURATED
     return (
         f"the best fit is a limit in which {' and '.join(runaways) or 'large terms cancel'}, and "

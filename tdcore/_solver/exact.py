@@ -12,22 +12,35 @@ from scipy.optimize import minimize
 from .._arrays import Array, rows_of
 from .._progress import report
 from .game import Game, Mixture, Trial
-from .settings import CROWD, FAR, FOLLOW, PATIENCE, QUICK, SAME, THOROUGH, Effort
+from .settings import (
+    EVEN_SETTINGS,
+    FOLLOW,
+    HIGH_SETTINGS,
+    LARGE,
+    MAX_PLANS,
+    MAX_TURNS,
+    NEGLIGIBLE,
+    PATIENCE,
+    QUICK,
+    RESTARTS,
+    THOROUGH,
+    Effort,
+)
 from .space import pool
 from .tidy import on_round_numbers
 
 
 class Exchange:
-    """A plan is a vector of counts on the `points`. The `cuts` are rows of losses on them."""
+    """A plan is counts on the `points`, of `most` runs each. The `cuts` are (cuts, points)."""
 
     def __init__(self, certificate: Mixture, game: Game, support: Array, n: int, most: int) -> None:
         self.game, self.n, self.most = game, n, most
-        grid, size = game.space.grid().points, max(2 * CROWD, 2 * n * (most == 1))
+        grid, size = game.space.grid().points, max(HIGH_SETTINGS, 2 * n * (most == 1))
         highest = grid[np.argsort(-certificate.sensitivity(grid))[:size]]
-        others = np.vstack([highest, grid[:: 1 + len(grid) // (3 * CROWD)]])
+        others = np.vstack([highest, grid[:: 1 + len(grid) // EVEN_SETTINGS]])
         self.points, index = np.unique(np.vstack([support, others]), axis=0, return_inverse=True)
         self.support = index.ravel()[: len(support)]
-        self.cuts = np.minimum(certificate.sensitivity(self.points), FAR)[None]
+        self.cuts = np.minimum(certificate.sensitivity(self.points), LARGE)[None]
         self.fitted: list[Array] = []
         self.latest: Trial | None = None
 
@@ -42,7 +55,7 @@ class Exchange:
         self.latest = trial = self.game.play(self.points[used], plan[used] / self.n, known, effort)
         rows = rows_of(self.game.losses(trial.mixture.cuts[:3], self.points))
         lowest = np.argsort(trial.values[:3], axis=None)[:3]
-        self.cuts = np.vstack([self.cuts, np.minimum(rows[lowest], FAR)])
+        self.cuts = np.vstack([self.cuts, np.minimum(rows[lowest], LARGE)])
         self.fitted.append(plan)
 
     def climb(self, plan: Array, moves: int) -> tuple[Array, float]:
@@ -53,7 +66,7 @@ class Exchange:
             without = np.maximum(paid[:, None] - self.cuts[:, used], 0)
             ratings = (without[..., None] + self.cuts[:, None]).min(axis=0) * (plan < self.most)
             source, target = np.unravel_index(ratings.argmax(), ratings.shape)
-            if not ratings.max() > paid.min() * (1 + SAME / 10):
+            if not ratings.max() > paid.min() * (1 + NEGLIGIBLE / 10):
                 break
             plan[used[source]] -= 1
             plan[target] += 1
@@ -63,12 +76,14 @@ class Exchange:
     def improve(self, restarts: int, rng: np.random.Generator) -> None:
         """Fit ever better-rated plans, until so many restarts in a row find none."""
         failures = 0
-        for _ in range(2 * CROWD if restarts else CROWD):
+        for _ in range(MAX_PLANS if restarts else MAX_PLANS // 2):
             best, value = self.best()
             while failures <= restarts:
-                start = self.shaken(best, rng) if failures else best
-                plan, rating = self.climb(start, min(self.n, PATIENCE) if failures else 1)
-                if rating > value * (1 + SAME) and not any((plan == p).all() for p in self.fitted):
+                start = self.perturbed(best, rng) if failures else best
+                plan, rating = self.climb(start, min(self.n, MAX_TURNS) if failures else 1)
+                if rating > value * (1 + NEGLIGIBLE) and not any(
+                    (plan == p).all() for p in self.fitted
+                ):
                     break
                 failures += 1
             else:
@@ -76,7 +91,7 @@ class Exchange:
             self.fit(plan)
             failures = min(failures, 1) if self.best()[1] <= value else 0
 
-    def shaken(self, plan: Array, rng: np.random.Generator) -> Array:
+    def perturbed(self, plan: Array, rng: np.random.Generator) -> Array:
         """With a few of its runs moved at random."""
         plan = plan.copy()
         for _ in range(rng.integers(2, 7)):
@@ -94,17 +109,18 @@ def exact_design(
     scaled = search.points / game.space.width
     for point, count in zip(search.support, counts, strict=True):
         # Without repeats, a point's runs go to its nearest neighbours that are free.
-        distances = np.linalg.norm(scaled - scaled[point], axis=1) + FAR * (plan >= search.most)
+        distances = np.linalg.norm(scaled - scaled[point], axis=1) + LARGE * (plan >= search.most)
         plan[np.argsort(distances)[: 1 if repeats else count]] += count if repeats else 1
     search.fit(plan)
     search.improve(0, rng)
     if search.best()[1] < 0.995 * search.cuts[0].max():
-        search.improve(CROWD if n * len(search.points) < 4 * CROWD else 10, rng)
+        cheap = n * len(search.points) < 2 * HIGH_SETTINGS
+        search.improve(RESTARTS if cheap else RESTARTS // 10, rng)
     for _ in range(3):  # until the last check finds no better fit
         search.improve(0, rng)
         plan, value = search.best()
         search.fit(plan, THOROUGH)
-        if search.best()[1] >= value * (1 - SAME):
+        if search.best()[1] >= value * (1 - NEGLIGIBLE):
             break
     points, counts = search.points[plan > 0], plan[plan > 0]
     return _slid(game, points, counts) if game.space.ranges else (points, counts)
@@ -137,15 +153,15 @@ def _slid(game: Game, points: Array, counts: Array) -> tuple[Array, Array]:
     for start, whole in (centres, runs), (points, counts):
         trials: list[Trial] = []
         shares = ((start[:, space.ranged] - lower) / width).ravel()
-        options = {"method": "L-BFGS-B", "jac": True, "options": {"maxfun": 2 * PATIENCE}}
+        options = {"method": "L-BFGS-B", "jac": True, "options": {"maxfun": PATIENCE}}
         minimize(
             loss, shares, (start, whole / whole.sum()), bounds=[(0, 1)] * len(shares), **options
         )
         found = max(trials, key=lambda trial: trial.value)
         # Two points may have reached the same peak.
-        slid, whole, _ = pool(found.points, whole, space.vicinity(found.points, 10 * SAME))
+        slid, whole, _ = pool(found.points, whole, space.vicinity(found.points, 10 * NEGLIGIBLE))
         slid, whole = on_round_numbers(space, slid, whole)
         value = game.play(slid, whole / whole.sum(), found.mixture, THOROUGH).value
-        if value >= unit * (1 - 10 * SAME * (len(slid) < len(points))):
+        if value >= unit * (1 - 10 * NEGLIGIBLE * (len(slid) < len(points))):
             return slid, whole.round().astype(int)
     return points, counts

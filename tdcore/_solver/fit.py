@@ -14,7 +14,7 @@ from .._arrays import Array, batches, rows_of
 from .descent import derivatives, descend, differences, principal_axes, squares, stencil
 from .rival import Rival
 from .scan import Chart, Scan
-from .settings import SETTLED, STEP, TOL, Effort
+from .settings import MIN_GAIN, STEP, TOL, Effort
 from .space import lowest_dips
 
 
@@ -43,6 +43,8 @@ class Data(NamedTuple):
 
 
 class Found(NamedTuple):
+    """Local fits. One that is undefined, or made of noise, has an infinite score."""
+
     fits: Array  # (fits, cases, parameters)
     scores: Array  # (fits, cases)
 
@@ -80,23 +82,23 @@ class Fitter:
         scan = Scan(residuals, rival.lower[~linear], rival.upper[~linear], points, rival.curve)
         return cls(rival, linear, scan, scan.chart)
 
-    def places(self, fits: Array) -> Array:
-        return self.chart.places(fits[..., ~self.linear])
+    def positions(self, fits: Array) -> Array:
+        return self.chart.positions(fits[..., ~self.linear])
 
-    def project(self, data: Data, places: Array) -> tuple[Array, Array, list[Array]]:
-        """For places (cases, nodes, size)."""
-        return self.rival.project(*data.for_nodes(), self.linear, self.chart.values(places))
+    def project(self, data: Data, positions: Array) -> tuple[Array, Array, list[Array]]:
+        """See `Rival.project`. The positions are (cases, nodes, nonlinear)."""
+        return self.rival.project(*data.for_nodes(), self.linear, self.chart.values(positions))
 
-    def residuals(self, data: Data, places: Array, charged: bool = False) -> Array:
+    def residuals(self, data: Data, positions: Array, charged: bool = False) -> Array:
         """Weighted, as (cases, nodes, points). If `charged`, their squares sum to the score."""
-        fits, residuals, _ = self.project(data, places)
+        fits, residuals, _ = self.project(data, positions)
         if charged:
             residuals = self._charged(data, fits, residuals)
         return np.sqrt(data.weights)[..., None, :] * residuals
 
-    def assess(self, data: Data, places: Array) -> tuple[Array, Array, Array]:
-        """For one place in each case: the fit, its loss and its score."""
-        fits, residuals, _ = self.project(data, places[:, None])
+    def assess(self, data: Data, positions: Array) -> tuple[Array, Array, Array]:
+        """For one position in each case: the fit, its loss and its score."""
+        fits, residuals, _ = self.project(data, positions[:, None])
         roots, charged = np.sqrt(data.weights), self._charged(data, fits, residuals)
         return fits[:, 0], squares(roots * residuals[:, 0]), squares(roots * charged[:, 0])
 
@@ -112,17 +114,18 @@ class Fitter:
         self, data: Data, nodes: Array, neighbours: Array, dips: int, lowest: int = 0
     ) -> Array:
         """So many dips and lowest `nodes` of a scan: (starts, cases, parameters)."""
-        found, places = [], self.chart.places(nodes)[None]
+        found, positions = [], self.chart.positions(nodes)[None]
         charged = self.rival.curve.broadcasts  # for a slow model it is not worth the time
         for cases in batches(len(data.truths), len(nodes) * data.truths.shape[1]):
             own = data.of(cases)
-            parts = [places[:, part] for part in batches(len(nodes), own.truths.size)]
+            parts = [positions[:, part] for part in batches(len(nodes), own.truths.size)]
             losses = np.hstack([squares(self.residuals(own, part, charged)) for part in parts])
             losses = _without_repeats(losses) if lowest else losses
             chosen = lowest_dips(losses, neighbours, dips)
             if lowest:
                 chosen = np.hstack([chosen, losses.argsort(axis=1)[:, 1 : 3 * lowest : 3]])
             found.append(chosen)
+        # Cases with fewer dips than others repeat theirs.
         width = max(table.shape[1] for table in found)
         chosen = np.vstack([table[:, np.arange(width) % table.shape[1]] for table in found])
         starts = np.zeros((width, len(chosen), len(self.linear)))
@@ -135,7 +138,7 @@ class Fitter:
         for part in batches(starts.shape[1], 4 * len(starts) * data.truths.shape[1]):
             shape = scores[:, part].shape
             cases = np.tile(np.arange(shape[1]), shape[0])
-            own, begin = data.of(part).of(cases), rows_of(self.places(starts[:, part]))
+            own, begin = data.of(part).of(cases), rows_of(self.positions(starts[:, part]))
             reached, score = self._descend(own, begin, cases, effort, step)
             fits[:, part] = reached.reshape(fits[:, part].shape)
             scores[:, part] = score.reshape(shape)
@@ -147,18 +150,18 @@ class Fitter:
         """Fits and scores. The rows are (starts, cases), flattened, each with its own `data`."""
 
         def run(charged: bool, steps: Array | float) -> tuple[Array, Array, Array, Array]:
-            def residuals(rows: Array, places: Array) -> Array:
-                parts = batches(len(rows), places.shape[1] * data.truths.shape[1] // 8 + 1)
+            def residuals(rows: Array, positions: Array) -> Array:
+                parts = batches(len(rows), positions.shape[1] * data.truths.shape[1] // 8 + 1)
                 return np.vstack(
-                    [self.residuals(data.of(rows[p]), places[p], charged) for p in parts]
+                    [self.residuals(data.of(rows[p]), positions[p], charged) for p in parts]
                 )
 
-            places = descend(residuals, starts, self.chart.box, effort, step=steps, cases=cases)
-            fits, loss, score = self.assess(data, places)
+            positions = descend(residuals, starts, self.chart.box, effort, step=steps, cases=cases)
+            fits, loss, score = self.assess(data, positions)
             best = score.reshape(-1, cases.max() + 1).min(axis=0)[cases]  # of each row's case
             return fits, loss, score, best
 
-        fits, loss, score, best = run(False, step)
+        fits, loss, score, best = run(False, step)  # the charge is dear, and seldom matters
         noisy = score - loss > TOL / 1000 * loss + np.finfo(float).eps * squares(data.truths)
         if (noisy & (loss < 2 * best)).any():
             # Rounding error helps a fit that matters. Short differences would show nothing else.
@@ -171,29 +174,30 @@ class Fitter:
 
     def at_the_edge(self, data: Data, fits: Array, step: Array | float = STEP) -> Array:
         """Whether a few steps take a fit's mean out of the range that the errors allow."""
-        places = self.places(fits)
-        around = stencil(places, 30 * step * np.ones(places.shape), self.chart.box)
+        positions = self.positions(fits)
+        around = stencil(positions, 30 * step * np.ones(positions.shape), self.chart.box)
         return np.isinf(squares(self.residuals(data, around)).max(axis=1))
 
     def couplings(self, data: Data, fits: Array) -> Array:
         """Rows c (cases, parameters, points): adding mass δ lets a refit win back Σ (c δ)².
 
-        They are r J, with J made orthonormal by the Hessian. New points have the weight 0.
+        They are r J, for the residuals r, with their Jacobian J made orthonormal by the Hessian of
+        the loss (Exercise 13.5). Points that are not in the design have the weight 0.
         """
-        places, box = self.places(fits), self.chart.box
-        size, steps = places.shape[1], np.full(places.shape, STEP)
+        positions, box = self.positions(fits), self.chart.box
+        size, steps = positions.shape[1], np.full(positions.shape, STEP)
         for _ in range(3 if size and not self.rival.loss.normal else 0):
             if not (close := self.at_the_edge(data, fits, steps)).any():
                 break
             steps[close] /= 10  # differences must not reach across the edge
-        nodes = stencil(places, steps, box) if size else places[:, None]
+        nodes = stencil(positions, steps, box) if size else positions[:, None]
         _, residuals, basis = self.project(data, nodes)
         residuals = np.nan_to_num(residuals, posinf=0, neginf=0)
         rows = [np.broadcast_to(column, residuals.shape)[:, :1] for column in basis]
         if size:
             weighted = residuals * np.sqrt(data.weights)[..., None, :]
             hessian = derivatives(weighted, size, 1)[2]
-            curvatures, axes = principal_axes(hessian, (places > box[0]) & (places < box[1]))
+            curvatures, axes = principal_axes(hessian, (positions > box[0]) & (positions < box[1]))
             # Along a direction that hardly moves the curve, the differences are only noise.
             firm = curvatures > 100 * STEP**4 * squares(weighted[:, :1])
             slopes = axes.mT @ differences(residuals, size)[0]
@@ -205,5 +209,5 @@ def _without_repeats(losses: Array) -> Array:
     """Where the loss is level, as beyond a threshold, equal dips would crowd out all the others."""
     order = losses.argsort(axis=1)
     ranked = np.take_along_axis(losses, order, 1)
-    ranked[np.diff(ranked, prepend=-np.inf) < SETTLED * ranked] = np.inf
+    ranked[np.diff(ranked, prepend=-np.inf) < MIN_GAIN * ranked] = np.inf
     return np.take_along_axis(ranked, order.argsort(axis=1), 1)

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._arrays import Array, batches, rows_of
 from .pair import Pair
-from .settings import CROWD, HUGE, QUICK, SAME, THOROUGH, TINY, Effort
+from .settings import HUGE, MAX_FITS, NEGLIGIBLE, QUICK, THOROUGH, TINY, Effort
 from .space import Peaks, Space, find_peaks
 
 
@@ -23,10 +23,15 @@ from .space import Peaks, Space, find_peaks
 class Game:
     """The criterion is the least, over scenarios, of the weighted sum of their cases' losses.
 
-    The cases of all pairs are numbered in a row, and `scenario` assigns them in order. A Bayesian
-    criterion has one scenario, and a maximin criterion one for each case. Cuts are arrays
-    (cuts, cases, parameters). If the cases are `separate`, each is a game of its own, and designs
-    have a leading axis with one for each.
+    The cases of all `pairs` are numbered in a row, and `scenario` has the scenario of each:
+
+        local       [0]
+        Bayesian    [0, 0, 0]       one sum over the prior, or over several pairs
+        maximin     [0, 1, 2]       the worst of the cases
+
+    Cuts are arrays (cuts, cases, parameters). A design is points (points, factors) and weights.
+    If the cases are `separate`, each is a local game with a design of its own, and the designs
+    have a leading axis. Only `optima` uses that.
     """
 
     pairs: Sequence[Pair]
@@ -91,18 +96,19 @@ class Game:
         """Fit the rivals to a design. The `known` cuts follow it, and keep their shares."""
         starts = known.cuts if known else np.zeros((0, len(self.scenario), self.parameters))
         found = [p.fit(points, weights, fits, effort) for p, _, fits in self.split(starts)]
-        count = len(starts) + max(len(ranked) for _, ranked, _ in found)
+        # The known cuts come first, then the new ones. A pair with fewer repeats its best.
+        count = len(starts) + max(len(own.ranked) for own in found)
         cuts = np.zeros((count, *starts.shape[1:]))
-        for (_, _, fits), (followed, ranked, _) in zip(self.split(cuts), found, strict=True):
-            fits[:] = ranked[0]
-            fits[: len(starts) + len(ranked)] = np.vstack([followed, ranked])
+        for (_, _, fits), own in zip(self.split(cuts), found, strict=True):
+            fits[:] = own.ranked[0]
+            fits[: len(starts) + len(own.ranked)] = np.vstack([own.followed, own.ranked])
         # With no known cuts the best one takes all, shared evenly by the scenarios of a game.
         shares = np.zeros((count, self.scenario[-1] + 1))
         even = 1 if self.separate else 1 / shares.shape[1]
         shares[: len(starts) or 1] = known.shares if known else even
-        doubt = self.totals([doubt[None, :, None] for _, _, doubt in found]).ravel()
+        allowance = self.totals([own.allowance[None, :, None] for own in found]).ravel()
         mixture, values = Mixture(self, cuts, shares).pooled(points, weights)
-        return Trial(points, weights, mixture, values, doubt)
+        return Trial(points, weights, mixture, values, allowance)
 
 
 @dataclass(frozen=True)
@@ -114,9 +120,11 @@ class Mixture:
     shares: Array
 
     def used(self) -> "Mixture":
+        """Without the *idle* cuts, which have no share."""
         return self if self.shares.all() else self._keeping(self.shares > 0, -self.shares)
 
     def with_idle(self, cuts: Array) -> "Mixture":
+        """The same strategy, which also knows of these cuts."""
         idle = np.zeros((len(cuts), self.shares.shape[1]))
         return Mixture(self.game, np.vstack([self.cuts, cuts]), np.vstack([self.shares, idle]))
 
@@ -137,23 +145,19 @@ class Mixture:
         if (self.cuts == self.cuts[0]).all():
             one = Mixture(self.game, self.cuts[:1], self.shares.sum(axis=0, keepdims=True))
             return one, np.vecdot(self.game.losses(one.cuts, points), weights)
-        # Cuts are compared off the design too. Arrays are (cuts, [cuts,] scenarios, [points]).
+        # Cuts are compared off the design too, where they can differ though they agree on it.
         spread, n = self.game.space.spread, points.shape[-2]
         spread = np.broadcast_to(spread, (*points.shape[:-2], *spread.shape))
         losses = self.game.losses(self.cuts, np.concatenate([points, spread], axis=-2))
-        values = np.fmin(np.vecdot(losses[..., :n], weights), np.inf)
-        losses, least = np.minimum(losses, 1e3 * values[..., None]), values.min(axis=0)
-        distances = np.abs(losses[:, None] - losses).sum(axis=3)
-        itself = np.eye(len(losses), dtype=bool)[..., None]
-        alike = (distances <= SAME * losses.sum(axis=2)) | itself
-        # Each cut hands its share to the lowest one that is like it.
-        twin = np.where(alike, np.minimum(values, HUGE), np.inf).argmin(axis=1)
+        values = np.fmin(np.vecdot(losses[..., :n], weights), np.inf)  # (cuts, scenarios)
+        twin = _lowest_twins(losses, values)
         shares = np.zeros(self.shares.shape)
         np.add.at(shares, (twin, np.arange(twin.shape[1])), self.shares)
         # Keep the cuts with a share, and the lowest distinct ones that are near the least.
-        keep = (shares > 0) | ((twin == np.arange(len(twin))[:, None]) & (values <= 3 * least))
+        distinct = twin == np.arange(len(twin))[:, None]
+        keep = (shares > 0) | (distinct & (values <= 3 * values.min(axis=0)))
         rank = np.where(keep, values, np.inf).argsort(axis=0).argsort(axis=0)
-        keep &= (shares > 0) | (rank < CROWD / 2)
+        keep &= (shares > 0) | (rank < MAX_FITS)
         kept = replace(self, shares=shares)._keeping(keep, values)
         return kept, np.sort(np.where(keep, values, np.inf), axis=0)[: len(kept.cuts)]
 
@@ -184,6 +188,15 @@ class Mixture:
         return Mixture(self.game, self.cuts[order, np.arange(order.shape[1])], shares)
 
 
+def _lowest_twins(losses: Array, values: Array) -> Array:
+    """For each cut in each scenario, the lowest cut whose losses are all but the same."""
+    losses = np.minimum(losses, 1e3 * values[..., None])  # or one huge loss would decide alone
+    distances = np.abs(losses[:, None] - losses).sum(axis=3)  # (cuts, cuts, scenarios)
+    itself = np.eye(len(losses), dtype=bool)[..., None]
+    alike = (distances <= NEGLIGIBLE * losses.sum(axis=2)) | itself
+    return np.where(alike, np.minimum(values, HUGE), np.inf).argmin(axis=1)
+
+
 class Trial(NamedTuple):
     """A design, and the rivals' locally best fits to it. The first cut has the best ones."""
 
@@ -191,17 +204,17 @@ class Trial(NamedTuple):
     weights: Array
     mixture: Mixture
     values: Array  # (cuts, scenarios): the cuts' mean payments
-    doubt: Array  # (scenarios,): how far rounding error may hide a lower value
+    allowance: Array  # (scenarios,): how far rounding error may hide a lower value
 
     @property
     def totals(self) -> Array:
         """A lower bound for each scenario, if the search was thorough."""
-        return (self.values[0] - self.doubt).clip(min=0)
+        return (self.values[0] - self.allowance).clip(min=0)
 
     @property
     def value(self) -> float:
         return float(self.totals.min())
 
     @property
-    def value_before_doubt(self) -> float:
+    def computed_value(self) -> float:
         return float(self.values[0].min())

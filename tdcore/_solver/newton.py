@@ -1,9 +1,15 @@
 """The accelerator: Newton's step on a design's points and weights.
 
 A flat cut pretends that the rival will not refit. To second order, changing the weights by δ
-changes a cut's loss by Σ δᵢ ψ(xᵢ) - Σ (c δ)², where the rows c are the fit's couplings (Chapter
-13). A point may also slide by s. With m = w s as the variable, that adds ψ'(x) m + ψ''(x) m² / 2w,
-and c'(x) m to each coupling. The model is concave, so the best step is a quadratic programme.
+changes a cut's loss by Σ δᵢ ψ(xᵢ) - Σ (c δ)², where the rows c are the fit's couplings (Exercise
+13.5). A point may also slide by s. With the *moment* m = w s as the variable, that adds
+ψ'(x) m + ψ''(x) m² / 2w, and c'(x) m to each coupling. For d = (δ, m), the best step solves
+
+    maximise    t - |C d|² + Σ φ''(xᵢ) mᵢ² / 2wᵢ
+    subject to  t ≤ levelⱼ + gⱼ d  for each cut j,    w + δ ≥ 0,    Σ δ ≤ 0,    |s| small.
+
+Here gⱼ holds ψⱼ and ψⱼ' at the points. The curvatures C and φ'' are those of the present mixture,
+and the multipliers of the cuts are the next one, as in sequential quadratic programming.
 Arrays have a leading axis of designs, so that separate cases can step together.
 """
 
@@ -18,16 +24,19 @@ from .descent import differences, principal_axes, stencil
 from .game import Mixture, Peaks, Trial
 from .programmes import quadratic_programme
 from .settings import (
-    CROWD,
     FOLLOW,
-    LIGHT_SHARE,
-    MOST_LOST,
-    SAME,
-    SETTLED,
+    MAX_CUTS,
+    MAX_LOSS,
+    MAX_OWED,
+    MAX_POINTS,
+    MAX_SLIDE,
+    MAX_WEIGHT_LOST,
+    MIN_GAIN,
+    NEGLIGIBLE,
+    ROUNDING,
     STEP,
     TINY,
     WIDE_GAP,
-    WILD,
     Effort,
 )
 from .space import Space
@@ -36,10 +45,10 @@ from .space import Space
 class Step(NamedTuple):
     """From `weights` to `target` on the `points`, each of which slides by `moments` / weight."""
 
-    points: Array
-    weights: Array
-    target: Array
-    moments: Array
+    points: Array  # (designs, points, factors): the support, and then the peaks
+    weights: Array  # (designs, points)
+    target: Array  # (designs, points)
+    moments: Array  # (designs, points, factors)
     reply: Mixture  # that the step expects
 
     def designs(self, gaps: Array | float) -> tuple[Array, Array]:
@@ -48,7 +57,9 @@ class Step(NamedTuple):
         While its gap is wide, a point that lost all its weight could set the rival free.
         """
         lost = np.where(self.weights > 0, 1 - self.target / self.weights, 0).max(axis=1)
-        length = np.where((gaps > WIDE_GAP) & (lost > MOST_LOST), MOST_LOST / lost, 1)[:, None]
+        length = np.where((gaps > WIDE_GAP) & (lost > MAX_WEIGHT_LOST), MAX_WEIGHT_LOST / lost, 1)[
+            :, None
+        ]
         mass = self.weights + length * (self.target - self.weights)
         mass[mass < TINY] = 0  # or its reciprocal would overflow
         points = self.points + self.moments * np.where(mass > 0, length / mass, 0)[..., None]
@@ -64,7 +75,7 @@ def after_newton_step(trial: Trial, peaks: Peaks, effort: Effort) -> Trial:
     game, step = trial.mixture.game, newton_step(trial, peaks)
     (points,), (weights,) = step.designs(1 - trial.value / peaks.heights.max())
     new = game.play(*game.space.merged(points, weights, 1e-8), step.reply, effort)
-    if len(new.weights) > CROWD:  # on a ridge of the sensitivity, each step would add more points
+    if len(new.weights) > MAX_POINTS:  # on a ridge of the sensitivity, each step adds more
         weights = thinned(new)
         if not (kept := weights > TINY).all():
             new = game.play(new.points[kept], weights[kept] / weights.sum(), new.mixture, FOLLOW)
@@ -72,58 +83,71 @@ def after_newton_step(trial: Trial, peaks: Peaks, effort: Effort) -> Trial:
 
 
 def newton_step(trial: Trial, peaks: Peaks) -> Step:
-    """The best step against the trial's cuts, curved as its mixture is."""
+    """The best step against the trial's cuts. Slides are measured in each point's resolution."""
     mixture = trial.mixture
     game, space = mixture.game, mixture.game.space
     weights = np.atleast_2d(trial.weights)
     designs, n = weights.shape
     support = trial.points.reshape(designs, n, -1)
-    scale = peaks.heights.max(axis=1, keepdims=True)
-    shares = mixture.shares.T if game.separate else mixture.shares.reshape(1, -1)
-
-    # One table holds the sensitivity, the cuts and the couplings, at the points and around them.
     points = np.hstack([support, peaks.points])
+    shares = mixture.shares.T if game.separate else mixture.shares.reshape(1, -1)
     units = space.resolution(support) * (weights > 0)[..., None]
-    around = stencil(rows_of(support), 2 * STEP * rows_of(units), (space.lower, space.upper))
-    nodes = points
-    if space.ranges:
-        nodes = np.hstack([points, around.reshape(designs, -1, space.factors)])
-    losses = game.losses(mixture.cuts, nodes if game.separate else nodes[0])
-    losses = losses.swapaxes(0, 1) if game.separate else rows_of(losses)[None]
-    losses = np.minimum(losses / scale[..., None], WILD)
-    couplings = all_couplings(trial, nodes) / np.sqrt(scale[..., None])
-    table = np.hstack([shares[:, None] @ losses, losses, couplings])  # (designs, rows, nodes)
-    cuts, size = slice(1, 1 + shares.shape[1]), points.shape[1]
-    # What each cut pays now, like all the table in units of the highest peak.
-    levels = np.vecdot(losses[..., :n], weights[:, None])
 
-    slopes = np.zeros((*units.shape, table.shape[1]))  # (designs, support, factors, rows)
-    bends = np.zeros((*units.shape, space.factors))  # the sensitivity's Hessians
-    if space.ranges:
-        on_stencils = table[..., size:].mT.reshape(designs * n, -1, table.shape[1])
-        first, second = differences(on_stencils, space.factors)
-        slopes = first.reshape(slopes.shape) / (2 * STEP)
-        bends = second[..., 0].reshape(bends.shape) / (2 * STEP) ** 2
+    table, slopes, hessians = _tabulate(trial, shares, points, units, peaks.heights.max(axis=1))
+    cuts = slice(1, 1 + shares.shape[1])
+    levels = np.vecdot(table[:, cuts, :n], weights[:, None])  # what each cut pays now
     rises = table[:, 0, n : 2 * n] - table[:, 0, :n]  # from each point to the peak above it
-    sliding, entering = _variables(space, support, weights, peaks, slopes[..., 0], bends, rises)
-    entering &= peaks.heights / scale > levels.min(axis=1, keepdims=True) / 2
+    sliding, entering = _variables(space, support, weights, peaks, slopes[..., 0], hessians, rises)
+    # A peak that is far below the criterion would get no weight.
+    heights = peaks.heights / peaks.heights.max(axis=1, keepdims=True)
+    entering &= heights > levels.min(axis=1, keepdims=True) / 2
 
     start = np.hstack([weights, np.zeros(peaks.heights.shape)])
     target, shares, allowed = start.copy(), shares.copy(), np.hstack([weights > 0, entering])
     moments = np.zeros(points.shape)
     for i in range(designs):
+        # A column for the weight of each `used` point, and then one for each sliding coordinate.
         used = np.flatnonzero(allowed[i])
         point, factor = np.nonzero(sliding[i])
         columns = np.hstack([table[i][:, used], slopes[i, point, factor].T])
-        bend = bends[i, point[:, None], factor[:, None], factor] * (point[:, None] == point)
+        hessian = hessians[i, point[:, None], factor[:, None], factor] * (point[:, None] == point)
         x, unit = support[i, point, factor], units[i, point, factor]
-        room = np.minimum([(space.upper[factor] - x) / unit, (x - space.lower[factor]) / unit], 0.1)
-        model = columns[cuts], levels[i], columns[cuts.stop :], bend
+        room = np.minimum([space.upper[factor] - x, x - space.lower[factor]] / unit, MAX_SLIDE)
+        model = columns[cuts], levels[i], columns[cuts.stop :], hessian
         if answer := _best_step(*model, start[i, used], np.searchsorted(used, point), room):
             target[i, used], slides, shares[i] = answer
             moments[i, point, factor] = slides * unit
     shares = shares.T if game.separate else shares.reshape(mixture.shares.shape)
     return Step(points, start, target, moments, replace(mixture, shares=shares))
+
+
+def _tabulate(
+    trial: Trial, shares: Array, points: Array, units: Array, bounds: Array
+) -> tuple[Array, Array, Array]:
+    """The sensitivity, then each cut, then each coupling, as rows, in units of the upper `bounds`.
+
+    Returns their values (designs, rows, points), their slopes on the support (designs, support,
+    factors, rows), and the sensitivity's Hessians there (designs, support, factors, factors).
+    """
+    game, space = trial.mixture.game, trial.mixture.game.space
+    (designs, n, factors), size, nodes = units.shape, points.shape[1], points
+    if space.ranges:
+        box = space.lower, space.upper
+        around = stencil(rows_of(points[:, :n]), 2 * STEP * rows_of(units), box)
+        nodes = np.hstack([points, around.reshape(designs, -1, factors)])
+    losses = game.losses(trial.mixture.cuts, nodes if game.separate else nodes[0])
+    losses = losses.swapaxes(0, 1) if game.separate else rows_of(losses)[None]
+    losses = np.minimum(losses / bounds[:, None, None], MAX_LOSS)
+    couplings = all_couplings(trial, nodes) / np.sqrt(bounds[:, None, None])
+    table = np.hstack([shares[:, None] @ losses, losses, couplings])
+
+    slopes, hessians = np.zeros((*units.shape, table.shape[1])), np.zeros((*units.shape, factors))
+    if space.ranges:
+        on_stencils = table[..., size:].mT.reshape(designs * n, -1, table.shape[1])
+        first, second = differences(on_stencils, factors)
+        slopes = first.reshape(slopes.shape) / (2 * STEP)
+        hessians = second[..., 0].reshape(hessians.shape) / (2 * STEP) ** 2
+    return table[..., :size], slopes, hessians
 
 
 def all_couplings(trial: Trial, nodes: Array) -> Array:
@@ -148,29 +172,13 @@ def all_couplings(trial: Trial, nodes: Array) -> Array:
     return np.hstack(rows)
 
 
-def thinned(trial: Trial) -> Array:
-    """Weights on few of the points that keep each fit and its loss, by Carathéodory's theorem."""
-    game, weights, mixture = trial.mixture.game, trial.weights, trial.mixture
-    tidy = len(weights) <= 2 * (game.parameters + 1) and weights.min() > LIGHT_SHARE
-    if tidy or mixture.cuts[..., 0].size > CROWD:
-        return weights
-    losses = game.losses(mixture.cuts, trial.points)[mixture.shares > 0] / trial.value
-    couplings = all_couplings(trial, trial.points[None])[0] / np.sqrt(trial.value)
-    rows = np.vstack([np.ones(len(weights)), losses, couplings])
-    if not np.isfinite(rows).all():
-        return weights
-    _, strengths, conditions = np.linalg.svd(rows, full_matrices=False)
-    conditions = conditions[strengths > SAME * strengths[0]]
-    return nnls(conditions, conditions @ weights, maxiter=100 * len(weights))[0] + TINY
-
-
 def _variables(
     space: Space,
     support: Array,
     weights: Array,
     peaks: Peaks,
     slopes: Array,
-    bends: Array,
+    hessians: Array,
     rises: Array,
 ) -> tuple[Array, Array]:
     """Which coordinates of the support may slide, and which peaks may enter as new points.
@@ -180,10 +188,11 @@ def _variables(
     """
     n = support.shape[1]
     free, there = space.resolution(support) > 0, peaks.points[:, :n] == support
-    curvatures, axes = principal_axes(bends, free)
+    # The quadratic at a point rises by -g H⁻¹ g / 2, if it is concave.
+    curvatures, axes = principal_axes(hessians, free)
     along = np.vecdot(axes.mT, slopes[:, :, None])
     predicted = np.where(curvatures < 0, along**2 / curvatures, 0).sum(axis=2) / -2
-    smooth = (np.abs(predicted - rises) <= rises / 2 + 100 * SETTLED) & (free | there).all(axis=2)
+    smooth = (np.abs(predicted - rises) <= rises / 2 + 100 * MIN_GAIN) & (free | there).all(axis=2)
     smooth &= (curvatures < 0).sum(axis=2) == free.sum(axis=2)
     reached = np.zeros(peaks.heights.shape, dtype=bool)
     reached[:, :n] = (smooth | there.all(axis=2)) & (weights > 0)
@@ -195,31 +204,31 @@ def _variables(
     same = (np.abs(peaks.points[:, :, None] - peaks.points[:, None]) <= reach[:, None]).all(axis=3)
     first = ~(same & (rank[:, None] < rank[..., None])).any(axis=2)
     sliding = free & (smooth & (reached & first)[:, :n])[..., None]
-    return sliding, first & ~reached & (rank < n + CROWD)
+    return sliding, first & ~reached & (rank < n + MAX_POINTS)
 
 
 def _best_step(
     cuts: Array,
     levels: Array,
     couplings: Array,
-    bend: Array,
+    hessian: Array,
     weights: Array,
     owner: Array,
     room: Array,
 ) -> tuple[Array, Array, Array] | None:
-    """For one design: the new weights, the slides and the cuts' shares.
+    """The programme above, for one design: the new weights, the moments and the cuts' shares.
 
-    The variables are the changes of the weights, the slides, each of its point `owner`, and last
-    the rise of the lowest cut.
+    The variables are δ, then the moments, each of its point `owner`, and last the rise of t.
+    `room` (2, moments) is how far a point may slide up and down.
     """
-    m, size, lowest = len(weights), cuts.shape[1], levels.argsort()[: 2 * CROWD]
+    m, size, lowest = len(weights), cuts.shape[1], levels.argsort()[:MAX_CUTS]
     curvature = np.zeros((size + 1, size + 1))
     curvature[:size, :size] = 2 * couplings.T @ couplings
-    curvature[m:size, m:size] -= bend / weights[owner]
+    curvature[m:size, m:size] -= hessian / weights[owner]
     curvature[:m, :m] += 1  # costs nothing while the weights sum to 1, and aids conditioning
     # The method needs strict concavity. A tenth of the gap fades fast enough for Newton's speed.
-    damping = max((1 - levels[lowest[0]]) / 10, 1 / WILD)
-    curvature += np.diag(damping + 1e-13 * curvature.diagonal())
+    damping = max((1 - levels[lowest[0]]) / 10, 1 / MAX_LOSS)
+    curvature += np.diag(damping + ROUNDING / 10 * curvature.diagonal())
     curvature[size, size] = 0.01  # the rise needs a little too
 
     # No cut is below the rise; weights are positive and sum to at most 1; slides stay in bounds.
@@ -240,3 +249,20 @@ def _best_step(
     shares, most = np.zeros(len(levels)), room * target[owner]
     shares[lowest] = on_cuts / on_cuts.sum()
     return target, change[m:size].clip(-most[1], most[0]), shares
+
+
+def thinned(trial: Trial) -> Array:
+    """Weights on few of the points that keep each fit and its loss, by Carathéodory's theorem."""
+    game, weights, mixture = trial.mixture.game, trial.weights, trial.mixture
+    tidy = len(weights) <= 2 * (game.parameters + 1) and weights.min() > MAX_OWED
+    if tidy or mixture.cuts[..., 0].size > MAX_POINTS:  # each fit would need a point of its own
+        return weights
+    losses = game.losses(mixture.cuts, trial.points)[mixture.shares > 0] / trial.value
+    couplings = all_couplings(trial, trial.points[None])[0] / np.sqrt(trial.value)
+    rows = np.vstack([np.ones(len(weights)), losses, couplings])
+    if not np.isfinite(rows).all():
+        return weights
+    # Non-negative least squares ends at a vertex, with a point for each independent condition.
+    _, strengths, conditions = np.linalg.svd(rows, full_matrices=False)
+    conditions = conditions[strengths > NEGLIGIBLE * strengths[0]]
+    return nnls(conditions, conditions @ weights, maxiter=100 * len(weights))[0] + TINY

@@ -1,4 +1,4 @@
-"""Many locally optimal designs, which efficiencies are divided by.
+"""Many locally optimal designs, whose values R(θ) the efficiencies are divided by (Chapter 4).
 
 Neighbouring truths have nearly the same design. So each starts from the nearest one that is
 solved, and all take Newton's steps together, as arrays. Those that fail go to the main loop.
@@ -9,14 +9,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._arrays import Array, batches
+from .._arrays import Array
 from .._progress import report
-from .bounds import Solution
-from .certificate import checked_bound
+from .certificate import Solution, checked_bound
 from .game import Game, Mixture, Trial
 from .newton import newton_step
 from .pair import Pair
-from .settings import CROWD, MAX_ITER, PATIENCE, QUICK, THOROUGH, Effort
+from .settings import BATCH, MAX_ITER, MAX_POINTS, MAX_TURNS, QUICK, THOROUGH, Effort
 from .solve import optimise, target_gap
 from .space import Peaks
 
@@ -39,7 +38,7 @@ class LocalOptima:
         while left:
             report(f"{len(left):,} local designs to go")
             if self._solved:
-                parts = [left[part] for part in batches(len(left), 4 * CROWD)]
+                parts = [left[i : i + BATCH] for i in range(0, len(left), BATCH)]
                 left = [key for part in parts for key in self._together(part, effort)]
             # Ever more go to the main loop, lest a batch be tried in vain again and again.
             for key in left[:: len(left) // alone + 1]:
@@ -69,19 +68,20 @@ class LocalOptima:
     def _together(self, keys: list[Key], effort: Effort) -> list[Key]:
         """Newton's steps for all these truths at once. Returns those that are left unsolved."""
         near = self._nearest(keys)
-        if max(len(solution.trial.weights) for solution in near) > CROWD / 4:
+        if max(len(solution.trial.weights) for solution in near) > MAX_POINTS / 4:  # too dear
             return keys
         floor, left, found = self._game(keys).floor, np.arange(len(keys)), {}
         points, weights, mixture = _stacked(self._game(keys), near)
         before = np.ones(len(keys))
-        quick = QUICK._replace(settled=self._tol / 100)
-        for _ in range(PATIENCE):
+        quick = QUICK._replace(min_gain=self._tol / 100)
+        for _ in range(MAX_TURNS):
             trial = mixture.game.play(points, weights, mixture, quick)
             peaks = trial.mixture.peaks(points, quick)
             bounds = peaks.heights.max(axis=1)
             gaps = 1 - trial.totals / bounds
             for i in np.flatnonzero((gaps <= self._tol / 2) & (bounds > floor[left])):
                 found[keys[left[i]]] = _solution(trial, trial.mixture, bounds, int(i))
+            # As in the main loop, go on below tol while that comes cheaply.
             cheap = mixture.game.linear & (gaps < before / 10)
             aim = np.where(cheap, target_gap(mixture.game, self._tol), self._tol / 2)
             if not len(going := np.flatnonzero((gaps > aim) & (gaps < 0.99))):
@@ -114,13 +114,13 @@ def _solution(trial: Trial, mixture: Mixture, bounds: Array, i: int) -> Solution
     game = Game.summed(mixture.of(np.array([i])).game.pairs[0])
     own = Mixture(game, mixture.cuts[cuts, i, None], mixture.shares[cuts, i, None])
     design = trial.points[i, points], trial.weights[i, points]
-    best = Trial(*design, own, trial.values[:1, [i]], trial.doubt[[i]])
+    best = Trial(*design, own, trial.values[:1, [i]], trial.allowance[[i]])
     return Solution(best, own, min(best.value, bounds[i]), bounds[i])
 
 
 def _of(trial: Trial, cases: Array) -> Trial:
     design = trial.points[cases], trial.weights[cases]
-    return Trial(*design, trial.mixture.of(cases), trial.values[:, cases], trial.doubt[cases])
+    return Trial(*design, trial.mixture.of(cases), trial.values[:, cases], trial.allowance[cases])
 
 
 def _stacked(game: Game, solutions: list[Solution]) -> tuple[Array, Array, Mixture]:

@@ -1,4 +1,9 @@
-"""A rival against a true model in many cases: what their fits pay, and how they respond."""
+"""A rival against a true model in many cases: what their fits pay, and how they respond.
+
+For a run at x, a fit pays ψ(x), the loss between its mean and the truth's (Chapter 1). If some runs
+are given, with weights v, the new ones are a share s of the experiment. Then a fit pays
+s ψ(x) + Σ vᵢ ψ(xᵢ), and the rest of the solver need not know.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -10,8 +15,9 @@ from .._arrays import Array, batches
 from .curve import Curve
 from .fit import Data, Fitter
 from .rival import Rival
-from .search import search
-from .settings import RANK, THOROUGH, TOL, Effort
+from .screening import survey
+from .search import BestFits, search
+from .settings import ROUNDING, THOROUGH, TOL, Effort
 
 
 class Given(NamedTuple):
@@ -28,7 +34,7 @@ class Given(NamedTuple):
 
 @dataclass(frozen=True)
 class Pair:
-    """A rival against a true model. Each column of `theta` is a case, with its `weight`."""
+    """A rival against a true model. `theta` is (parameters, cases), and each has a `weight`."""
 
     truth: Curve
     rival: Rival
@@ -38,6 +44,7 @@ class Pair:
     _fitters: list[Fitter] = field(default_factory=list)  # a cache that copies share
 
     def beside(self, given: Given | None) -> "Pair":
+        """With these runs made already. Refuses a rival that is never defined at one of them."""
         if not given:
             return self
         curve, trials = self.rival.curve, self.rival.trials
@@ -51,6 +58,7 @@ class Pair:
         return replace(self, theta=theta, weight=np.ones(theta.shape[1]))
 
     def truths(self, points: Array) -> Array:
+        """The true means (cases, points)."""
         values = self.truth(points, self.theta)
         self.truth.require_finite(values, points, self.theta)
         if not self.rival.loss.normal:
@@ -85,16 +93,14 @@ class Pair:
             return given.share * at(points) + (at(given.points) @ given.weights)[..., None]
         return at(points)
 
-    def fit(
-        self, points: Array, weights: Array, known: Array, effort: Effort
-    ) -> tuple[Array, Array, Array]:
+    def fit(self, points: Array, weights: Array, known: Array, effort: Effort) -> BestFits:
         """See `search`. The last check verifies what is linear, and scans, on this very design."""
         data, fitter = self.data(points, weights), self.fitter
         if effort is THOROUGH:
             linear = self.rival.linear_at(data.points.reshape(-1, points.shape[-1]), fitter.linear)
             if (linear != fitter.linear).any():
                 self._fitters.append(fitter := Fitter.on(self.rival, linear, data))
-            elif points.ndim == 2:
+            elif points.ndim == 2:  # separate cases have no one design to suit
                 fitter = Fitter.on(self.rival, linear, data)
         return search(fitter, data, known, effort)
 
@@ -113,7 +119,7 @@ class Pair:
 
     def floor(self) -> Array:
         """For each case, a loss that cannot be told from 0. Refuses a truth that is not finite."""
-        size, spread = self.truth.survey(self.theta)
+        size, spread = survey(self.truth, self.theta)
         loss, points = self.rival.loss, self.truth.space.spread
         if not loss.normal:
             for cases in batches(len(size), len(grid := self.truth.space.grid().points)):
@@ -124,11 +130,11 @@ class Pair:
             slight = np.abs(loss.residuals(points, truths, 0.999 * truths))
             size = spread = 1e3 * np.fmax.reduce(slight, axis=1)
         # A search may stop a little short of a limit in which the rival equals the truth.
-        return np.square(RANK * size + 2 * TOL * spread * (~self.rival.linear).any())
+        return np.square(ROUNDING * size + 2 * TOL * spread * (~self.rival.linear).any())
 
     @property
     def fitter(self) -> Fitter:
-        """For the searches on the way, made once on an even design. Refuses a hopeless rival."""
+        """Made once, on an even design. Refuses a rival that no search could fit."""
         if self._fitters:
             return self._fitters[-1]
         rival, spread = self.rival, self.rival.space.spread

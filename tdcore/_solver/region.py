@@ -1,4 +1,8 @@
-"""A set of parameter values for a maximin criterion, with coordinates fit for searching it."""
+"""A set of parameter values for a maximin criterion, with coordinates fit for searching it.
+
+A range may be infinite, as in Chapter 8. So its coordinate is u in θ = origin + scale × sinh u,
+which is even where the parameter acts, and logarithmic beyond.
+"""
 
 from collections.abc import Callable
 from itertools import product
@@ -17,7 +21,7 @@ from .space import Grid, lattice
 class Region:
     """A finite table of `rows` of parameters, in which the `ranged` ones also vary over a box.
 
-    A *spot* is a row number followed by one coordinate for each range, within the `box`.
+    A *position* is a row number followed by one coordinate for each range, within the `box`.
     """
 
     def __init__(
@@ -57,15 +61,17 @@ class Region:
         neighbours = np.vstack(
             [part.neighbours + first for part, first in zip(parts, firsts, strict=True)]
         )
-        spots = np.vstack([part.points for part in parts])
-        return Grid(spots, np.delete(neighbours, [1, 2], axis=1))
+        positions = np.vstack([part.points for part in parts])
+        return Grid(positions, np.delete(neighbours, [1, 2], axis=1))
 
-    def theta(self, spots: Array) -> Array:
-        """The truth's parameters, as (parameters, spots)."""
-        rows = self.rows[spots[:, 0].round().astype(int)]
-        values = (self._origin + self._scale * np.sinh(spots[:, 1:])).clip(*self._ends)
+    def theta(self, positions: Array) -> Array:
+        """The truth's parameters, as (parameters, positions)."""
+        rows = self.rows[positions[:, 0].round().astype(int)]
+        values = (self._origin + self._scale * np.sinh(positions[:, 1:])).clip(*self._ends)
         for end, edge in zip(self._ends, self.box, strict=True):
-            values = np.where((np.abs(spots[:, 1:] - edge) < 1e-14) & np.isfinite(end), end, values)
+            values = np.where(
+                (np.abs(positions[:, 1:] - edge) < 1e-14) & np.isfinite(end), end, values
+            )
         rows[:, self.ranged] = values
         return rows.T
 

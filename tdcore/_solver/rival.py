@@ -13,12 +13,16 @@ from .._arrays import Array
 from ..model import Model
 from .curve import Curve
 from .loss import Loss
-from .settings import FAR, MAX_DIMENSIONS, PROBE, RANK, TINY
+from .screening import survey, warn_if_settings_interact
+from .settings import LARGE, MAX_DIMENSIONS, PROBE, ROUNDING, TINY
 from .space import Space
 
 
 class Rival:
-    """A model with its bounds `lower` and `upper`. `linear` marks what is so on the space."""
+    """A model with its bounds `lower` and `upper`. `linear` marks what is so on the space.
+
+    `trials` (parameters, trials) are values on which to test the model.
+    """
 
     def __init__(self, model: Model, space: Space, loss: Loss) -> None:
         self.space, self.loss, self.names = space, loss, np.array(model.parameters, dtype=object)
@@ -27,9 +31,10 @@ class Rival:
         self._bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
         self.trials = _trial_values(self.lower, self.upper, space)
         self.curve = Curve(model, space, "the rival", self.trials[:, 0])
+        warn_if_settings_interact(self.curve, self.trials[:, 0])
         self.linear = self.linear_at(space.spread, np.full(len(bounds), loss.normal))
         for name in (name for name in self.names[~self.linear] if name not in model.bounds):
-            self.curve.survey(self.trials[:, :1])
+            survey(self.curve, self.trials[:, :1])  # an undefined value is the likelier fault
             example = f"such as bounds={{{name!r}: (0, None)}}"
             raise ValueError(
                 f"the rival's parameter {name!r} is not linear, so it needs bounds, {example}: "
@@ -59,6 +64,7 @@ class Rival:
 
         if not candidates.any() or will_do(candidates):
             return candidates
+        # Add them one by one. In a b x either is linear alone, so those without bounds go first.
         linear = np.zeros(len(candidates), dtype=bool)
         unnamed = [name not in self.curve.model.bounds for name in self.names]
         for i in np.lexsort((~np.array(unnamed), bounded)):
@@ -68,6 +74,7 @@ class Rival:
 
     def terms(self, points: Array, linear: Array, values: Array) -> tuple[Array, Array]:
         """The offset and the columns (linear, *batch, points), for the others' `values`."""
+        # One call makes a curve with all the linear parameters at 0, and one with each at PROBE.
         count = len(linear) - values.shape[-1]
         probes = iter(PROBE * np.eye(count, count + 1, 1)[..., *[None] * (values.ndim - 1)])
         others = (values[None, ..., k] for k in range(values.shape[-1]))
@@ -121,7 +128,7 @@ class Rival:
         first, middle, last = (
             self.curve(points, t[:, :3]) for t in (self.trials, (self.trials + other) / 2, other)
         )
-        slack = 1e-6 * (np.abs(first) + np.abs(last)) + 1 / FAR  # an underflow has no digits
+        slack = 1e-6 * (np.abs(first) + np.abs(last)) + 1 / LARGE  # an underflow has no digits
         if (np.abs(first + last - 2 * middle) > slack).any():
             return False
         for sign in (1, -3):
@@ -132,8 +139,8 @@ class Rival:
             size = np.abs(offset) + np.abs(terms).sum(axis=0)
             error = np.abs(total - offset - terms.sum(axis=0))
             # A probe can overflow a term that is huge already, as x ** 100 is.
-            defined = (np.abs(total) < FAR) & ((size < np.inf) | (np.isfinite(size).mean() < 0.6))
-            agree = (error <= 10 * RANK * size + 1 / FAR) & (size < np.inf)
+            defined = (np.abs(total) < LARGE) & ((size < np.inf) | (np.isfinite(size).mean() < 0.6))
+            agree = (error <= 10 * ROUNDING * size + 1 / LARGE) & (size < np.inf)
             # A threshold beyond the points seems to add 0 to the curve, but is not linear for that.
             idle = ~columns.any(axis=(1, 2)) & self._bounded[linear]
             if idle.any() or not (defined.any() and agree[defined].all()):
@@ -143,15 +150,16 @@ class Rival:
     def _refuse_gaps(self) -> None:
         """Bounds must not allow a pole or an undefined value. Overflow and underflow do no harm."""
         curve, grid, trials = self.curve, self.space.grid().points, self.trials
-        suspects = np.flatnonzero(~np.isfinite(curve(grid, trials).sum(axis=1)))
-        harmless = [row for row in suspects if curve.overflows(grid, trials[:, row])]
-        curve.survey(np.delete(trials, harmless, axis=1))
+        starts = np.flatnonzero(~np.isfinite(curve(grid, trials).sum(axis=1)))
+        harmless = [row for row in starts if curve.overflows(grid, trials[:, row])]
+        survey(curve, np.delete(trials, harmless, axis=1))
 
 
 def regression(columns: Array, target: Array, weights: Array) -> tuple[Array, Array, list[Array]]:
     """Many weighted regressions, by modified Gram-Schmidt. A dependent column gets a 0.
 
-    Returns the coefficients (*batch, columns), the residuals, and the orthonormal basis.
+    The `columns` are (columns, *batch, points). Returns the coefficients (*batch, columns), the
+    residuals, and the orthonormal basis.
     """
 
     def inner(first: Array, second: Array) -> Array:
@@ -162,17 +170,18 @@ def regression(columns: Array, target: Array, weights: Array) -> tuple[Array, Ar
     for j, column in enumerate(columns):
         whole = inner(column, column)
         if np.isinf(whole).any():  # its square overflows, as with exp(r x) for x in years
-            units[j] = np.where(np.isinf(whole), FAR**-2, 1)
+            units[j] = np.where(np.isinf(whole), LARGE**-2, 1)
             column = column * units[j][..., None]
             whole = inner(column, column)
         for i, earlier in enumerate(basis):
             triangle[i, j] = inner(earlier, column)
             column = column - triangle[i, j][..., None] * earlier
         left = inner(column, column) if basis else whole
-        triangle[j, j] = np.where(left > (RANK / 20) ** 2 * whole + TINY, np.sqrt(left), np.inf)
+        triangle[j, j] = np.where(left > (ROUNDING / 20) ** 2 * whole + TINY, np.sqrt(left), np.inf)
         basis.append(column / triangle[j, j][..., None])
         solution.append(inner(basis[j], target))
         target = target - solution[j][..., None] * basis[j]
+    # Back substitution, from the last column of the triangle to the first.
     for i, j in sorted(triangle, reverse=True, key=lambda pair: pair[::-1]):
         if i == j:
             solution[j] = solution[j] / triangle[j, j]

@@ -12,26 +12,28 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .settings import MAGNIFIED
+from .settings import MAGNIFICATION
 
 # The errors differ much from one operation to the next, and repeat seldom, lest they cancel.
-FACTORS = 1 - MAGNIFIED * np.finfo(float).eps * np.array([0.3, 0.6, 1.2, 0.4, 0.9, 0.35, 0.75])
+FACTORS = 1 - MAGNIFICATION * np.finfo(float).eps * np.array([0.3, 0.6, 1.2, 0.4, 0.9, 0.35, 0.75])
 
 
 def rounding_error(function: Callable[..., Any], arguments: list[Array], values: Array) -> Array:
     """About how far ``values = function(*arguments)`` are from those of exact arithmetic."""
 
     def change(factors: Array) -> Array:
-        _Sloppy.factors, _Sloppy.confined = cycle(factors), False
-        return np.abs(np.asarray(function(*(given.view(_Sloppy) for given in arguments))) - values)
+        _Perturbed.factors, _Perturbed.confined = cycle(factors), False
+        return np.abs(
+            np.asarray(function(*(given.view(_Perturbed) for given in arguments))) - values
+        )
 
     # A search would find the coefficients for which one pattern of errors cancels. So try two.
-    error = np.fmax(change(FACTORS), change(FACTORS[::-1])) / MAGNIFIED
+    error = np.fmax(change(FACTORS), change(FACTORS[::-1])) / MAGNIFICATION
     # (x ** 2000) ** 0.001 overflows on its way to x ** 2. That error is real, and not magnified.
-    return error + np.fmax(change(np.ones(1)), 0) if _Sloppy.confined else error
+    return error + np.fmax(change(np.ones(1)), 0) if _Perturbed.confined else error
 
 
-class _Sloppy(np.ndarray):
+class _Perturbed(np.ndarray):
     """Every operation on it is slightly wrong, unless it gives exactly 1, as exp(0) does.
 
     One that would overflow or underflow is `confined` to just within the range.
@@ -45,7 +47,10 @@ class _Sloppy(np.ndarray):
         with np.errstate(over="call", under="call", call=lambda kind, _: events.append(kind)):
             result = np.asarray(getattr(ufunc, method)(*plain, **options))
         if events:
-            result, _Sloppy.confined = np.copysign(np.abs(result).clip(1e-305, 1e305), result), True
+            result, _Perturbed.confined = (
+                np.copysign(np.abs(result).clip(1e-305, 1e305), result),
+                True,
+            )
         if result.dtype.kind == "f":
             exact = result == 1
             if ufunc in (np.add, np.subtract) and len(plain) == 2:
@@ -53,4 +58,4 @@ class _Sloppy(np.ndarray):
             result = np.where(exact, 1, result * next(self.factors))
         if target:
             np.copyto(np.asarray(target[0]), result, where=np.asarray(options.get("where", True)))
-        return np.asarray(target[0] if target else result).view(_Sloppy)
+        return np.asarray(target[0] if target else result).view(_Perturbed)

@@ -15,7 +15,7 @@ from .._warn import warn
 from .curve import Curve
 from .game import Mixture
 from .pair import Pair
-from .settings import CROWD, FAR, TINY, TOL
+from .settings import LARGE, MAX_SAMPLE, TINY, TOL
 
 BACKGROUND = "Give the rival a background rate above 0, or narrow the space."
 OTHER_OUTCOME = (
@@ -42,7 +42,7 @@ def warn_of_saturation(mixture: Mixture, points: Array, weights: Array, value: f
         for part in batches(len(x), mass.size):
             losses = mass[..., None] * w[part] * capped(pair, fits, x[part])
             seen[part], found = losses.sum(axis=(0, 1)), np.argwhere(losses > 0)
-            for cut, case, i in found[:: 1 + len(found) * len(x) // len(w[part]) // CROWD]:
+            for cut, case, i in found[:: 1 + len(found) * len(x) // len(w[part]) // MAX_SAMPLE]:
                 factor = _understated(curve, fits[cut, case], x[part][i], x)
                 hidden[part][i] += losses[cut, case, i] * factor
         if (worst := np.maximum(seen, hidden)).max() > 10 * TOL * value:
@@ -74,5 +74,5 @@ def _understated(curve: Curve, fit: Array, point: Array, others: Array) -> float
         for step in 0.5 ** np.arange(2, 20):
             means = curve(start + np.outer(shares, point - start), fit)
             shares += np.where(np.abs(means - end) > levels, step, -step)
-        return float(np.fmin(2 ** ((1 - shares[1]) / (shares[1] - shares[0])), FAR))
-    return FAR
+        return float(np.fmin(2 ** ((1 - shares[1]) / (shares[1] - shares[0])), LARGE))
+    return LARGE

@@ -1,8 +1,8 @@
 """Where the descents of a fit start, and the coordinates in which they move.
 
-Bounds such as (0, ∞) say nothing of where a parameter matters. So each parameter is run along a
-ladder of values at every scale, and we measure how far the vector of residuals turns from one
-rung to the next. The scan's nodes are a Sobol sample that is even in that angle. Descents start
+Bounds such as (0, ∞) say nothing of where a parameter matters. So each parameter is run through
+levels at every scale, and we measure the angle by which the vector of residuals turns from one
+level to the next. The scan's nodes are a Sobol sample that is even in that angle. Descents start
 from nodes that are below their neighbours, as in Törn and Viitanen's topographical search.
 """
 
@@ -16,36 +16,37 @@ from scipy.stats import qmc
 from .._arrays import Array
 from .curve import Curve
 from .descent import squares
-from .settings import FAR, STEP, THRIFT
+from .settings import LARGE, SLOW_MODEL, STEP
 
 
 class Chart:
     """The logarithm of a parameter's distance from an origin; or asinh, if it can cross 0.
 
     Units then do not matter, and valleys that lead to a limit, such as b → 0 with b p fixed, are
-    straight. A point in these coordinates is a *place*. `scale` is where asinh begins to bend.
+    straight. A point in these coordinates is a *position*. `scale` is where asinh begins to bend.
     """
 
-    def __init__(self, lower: Array, upper: Array, scale: Array, far: float = FAR) -> None:
+    def __init__(self, lower: Array, upper: Array, scale: Array, far: float = LARGE) -> None:
         self.lower, self.upper, self.scale, self.far = lower, upper, scale, far
+        # A parameter that cannot cross 0 is origin + sign × exp(position).
         self.crosses = (lower < 0) & (upper > 0) & (np.isfinite(lower) == np.isfinite(upper))
         self.sign = np.where(np.isinf(lower) | ((upper <= 0) & np.isfinite(upper - lower)), -1, 1)
         near = np.minimum(self.sign * lower, self.sign * upper)
         # A range that is narrow and far from 0, like one of years, gets an origin close to it.
         origin = self.sign * np.minimum(near, np.fmax(near - (upper - lower), 0))
         self.origin = np.where(self.crosses, 0, origin)
-        ends = self.places(np.array([lower, upper]))
+        ends = self.positions(np.array([lower, upper]))
         self.box = ends.min(axis=0), ends.max(axis=0)
 
-    def places(self, values: Array) -> Array:
+    def positions(self, values: Array) -> Array:
         distance = (self.sign * (values - self.origin)).clip(1 / self.far, self.far)
         stretched = np.arcsinh(values.clip(-self.far, self.far) / self.scale)
         return np.where(self.crosses, stretched, np.log(distance))
 
-    def values(self, places: Array) -> Array:
-        values = self.origin + self.sign * np.exp(places)
+    def values(self, positions: Array) -> Array:
+        values = self.origin + self.sign * np.exp(positions)
         if self.crosses.any():
-            values = np.where(self.crosses, self.scale * np.sinh(places), values)
+            values = np.where(self.crosses, self.scale * np.sinh(positions), values)
         return np.minimum(np.maximum(values, self.lower), self.upper)
 
 
@@ -53,7 +54,7 @@ class Scan:
     """A distribution for each parameter, with its mass where the `residuals` turn.
 
     ``residuals(values)`` maps (nodes, parameters) to (nodes, points), at the settings `x`.
-    `windings` is 1 if they turn little, and more for a rival that needs more nodes.
+    `oscillation` is 1 if they turn little, and more for a rival that needs more nodes.
     `unresolved` marks a parameter, such as an unbounded frequency, for which they never stop.
     """
 
@@ -68,32 +69,35 @@ class Scan:
         slow = not curve.broadcasts
         # An opaque model hides its rounding error, and may solve an ODE that never returns.
         size, bounds = np.abs(x).max() or 1.0, np.abs([lower, upper])
-        far = FAR if curve.traceable else max(1e8 * size, 1e8 / size, *bounds[np.isfinite(bounds)])
+        far = (
+            LARGE if curve.traceable else max(1e8 * size, 1e8 / size, *bounds[np.isfinite(bounds)])
+        )
         self.chart = Chart(lower, upper, np.ones(len(lower)), far)
-        self._rungs = [self._ladder(i, x, slow) for i in range(len(lower))]
-        self._mass = [np.linspace(0, 1, len(rungs)) for rungs in self._rungs]
-        self.windings = 1.0
+        self._levels = [self._levels_of(i, x, slow) for i in range(len(lower))]
+        self._mass = [np.linspace(0, 1, len(levels)) for levels in self._levels]
+        self.oscillation = 1.0
         self.unresolved = np.zeros(len(lower), dtype=bool)
+        # A first, even sample gives a few good fits, through which the parameters are run.
         sample = self.nodes(32 if slow else 128)[0]
         anchors = sample[np.argsort(squares(residuals(sample)))[: 1 if slow else 12 : 4]]
         for i in range(len(lower)):
             self._weigh(i, residuals, anchors[: 1 if len(lower) == 1 else None])
         typical = np.quantile(np.abs(self.nodes(32)[0]), 0.3, axis=0)
-        self.chart = Chart(lower, upper, np.maximum(typical, 1 / FAR), far)
+        self.chart = Chart(lower, upper, np.maximum(typical, 1 / LARGE), far)
 
     def nodes(self, count: float) -> tuple[Array, Array]:
         """Values (nodes, parameters), some on the bounds, and the neighbours of each."""
-        unit, neighbours = sobol(len(self._rungs), 2 ** round(np.log2(count)))
+        unit, neighbours = sobol(len(self._levels), 2 ** round(np.log2(count)))
         return self.values(unit), neighbours
 
     def values(self, unit: Array) -> Array:
         """The quantiles for rows of probabilities."""
         values = np.empty(unit.shape)
-        for i, (mass, rungs) in enumerate(zip(self._mass, self._rungs, strict=True)):
-            values[:, i] = np.interp(unit[:, i], mass, rungs)
+        for i, (mass, levels) in enumerate(zip(self._mass, self._levels, strict=True)):
+            values[:, i] = np.interp(unit[:, i], mass, levels)
         return values
 
-    def _ladder(self, i: int, x: Array, slow: bool) -> Array:
+    def _levels_of(self, i: int, x: Array, slow: bool) -> Array:
         """Values at all magnitudes, evenly across the range, near its ends, and among the x."""
         chart, reach = self.chart, np.log10(np.abs(x).max() or 1)
         lower, upper, origin = chart.lower[i], chart.upper[i], chart.origin[i]
@@ -104,30 +108,30 @@ class Scan:
         settings = [np.quantile(column, np.linspace(0, 1, 31)) for column in x.T]
         first, last = x.min(axis=0), x.max(axis=0)
         around = np.linspace(2 * first - last, 2 * last - first, 16)
-        rungs = np.r_[origin + sizes, origin - sizes, lower + (upper - lower) * across]
-        rungs = np.unique(np.r_[rungs, np.ravel(settings), around.ravel()])
-        rungs = rungs[(rungs > lower) & (rungs < upper)][:: THRIFT if slow else 1]
+        levels = np.r_[origin + sizes, origin - sizes, lower + (upper - lower) * across]
+        levels = np.unique(np.r_[levels, np.ravel(settings), around.ravel()])
+        levels = levels[(levels > lower) & (levels < upper)][:: SLOW_MODEL if slow else 1]
         ends = [end for end in (lower, upper) if np.isfinite(end) and end != origin]
-        if not len(rungs):
+        if not len(levels):
             ends.append(np.clip(2 * lower + 1, lower, upper))
-        return np.union1d(rungs, ends)
+        return np.union1d(levels, ends)
 
     def _weigh(self, i: int, residuals: Callable[[Array], Array], anchors: Array) -> None:
-        """Run parameter i along its ladder, with the others at each of the `anchors`."""
-        rungs, chart = self._rungs[i], self.chart
-        values = np.tile(anchors[:, None], (3, 1, len(rungs), 1))
-        # Two more runs, just off the rungs and close together, show how fast it can turn.
+        """Run parameter i through its levels, with the others at each of the `anchors`."""
+        levels, chart = self._levels[i], self.chart
+        values = np.tile(anchors[:, None], (3, 1, len(levels), 1))
+        # Two more runs, just off the levels and close together, show how fast it can turn.
         shifts = STEP * np.array([0, 30, 31])[:, None, None]
-        values[..., i] = rungs + shifts * (rungs - chart.origin[i])
+        values[..., i] = levels + shifts * (levels - chart.origin[i])
         found = residuals(values.reshape(-1, len(chart.lower)).clip(chart.lower, chart.upper))
         directions = np.nan_to_num(found / np.sqrt(squares(found))[:, None])
         rows, first, second = directions.reshape(*values.shape[:3], -1)
         # At one anchor the curve may be all but level, and then it is rounding error that turns.
         self.unresolved[i] = np.median(np.mean(squares(second - first) > 0.03**2, axis=1)) > 0.1
         turns = np.sqrt(squares(np.diff(rows, axis=1))).mean(axis=0)
-        self.windings = min(self.windings * max(turns.sum() / 4, 1), 16)
-        # Another setting of the other parameters may turn where these do not, so every rung counts.
-        mass = np.r_[0, np.cumsum(turns + turns.mean() / 2 + 1 / FAR)]
+        self.oscillation = min(self.oscillation * max(turns.sum() / 4, 1), 16)
+        # Through other anchors they may turn elsewhere, so every level gets some mass.
+        mass = np.r_[0, np.cumsum(turns + turns.mean() / 2 + 1 / LARGE)]
         self._mass[i] = mass / mass[-1]
 
 

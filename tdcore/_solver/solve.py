@@ -11,17 +11,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._progress import report
-from .bounds import Bounds, Solution
+from .bounds import Bounds
+from .certificate import Solution
 from .game import Game, Mixture, Trial
 from .settings import (
     FOLLOW,
     MAX_ITER,
-    MISSES,
+    MAX_MISSES,
+    MAX_RECHECKS,
     NEWTON_RATE,
     PATIENCE,
     PROGRESS,
     QUICK,
-    RECHECKS,
     THOROUGH,
     TOL,
     Effort,
@@ -39,23 +40,23 @@ def optimise(
     misses = 0  # Newton's steps in a row that have hardly shrunk the gap
     for rounds_left in reversed(range(max_iter)):
         # Half of tol is left for tidying the design. Below that, only Newton's step is worth it.
-        if misses < MISSES or state.gap <= tol / 2:
+        if misses < MAX_MISSES or state.gap <= tol / 2:
             state.newton_round()
             misses = 0 if state.gap < NEWTON_RATE * gaps[-1] else misses + 1
         else:
             state.cutting_plane_round()
             # Newton's step gets one more try, or a fresh start if the gap has halved.
-            misses = 0 if state.gap < gaps[-1] / 2 else MISSES - 1
+            misses = 0 if state.gap < gaps[-1] / 2 else MAX_MISSES - 1
         gaps.append(state.gap)
         report(f"the bounds differ by {max(state.gap, 0):.1e}")
 
         met = state.gap <= (tol / 2 if misses else target_gap(game, tol))
-        if met or stalled(gaps, 2 * PATIENCE) or state.hopeless or not rounds_left:
+        if met or stalled(gaps, PATIENCE) or state.degenerate or not rounds_left:
             solution, checks = state.check(tol, last_check), checks + 1
+            # Go on only if the check has found something new, and a gap that rounds could close.
             unchanged = gaps[-1] / 10 < state.gap < 2 * gaps[-1]
-            # Only the solution's gap counts rounding error, which no further round could remove.
-            finished = state.gap <= max(tol, solution.gap / 2)
-            if unchanged or finished or checks > RECHECKS:
+            only_rounding_is_left = state.gap <= max(tol, solution.gap / 2)
+            if unchanged or only_rounding_is_left or checks > MAX_RECHECKS:
                 break
             state.resume()
             gaps = [state.gap]
@@ -80,7 +81,7 @@ def solve(
             return again
     # Tiny weights are the cause if they alone cost convergence, or most of the gap.
     to_blame = usable.gap > (tol if solution.gap <= tol else 2 * solution.gap)
-    return replace(usable, limit=solution.limit or "light") if to_blame else usable
+    return replace(usable, limit=solution.limit or "weights") if to_blame else usable
 
 
 def stalled(gaps: list[float], rounds: int) -> bool:

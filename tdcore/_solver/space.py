@@ -1,4 +1,8 @@
-"""Design spaces: ranges, a finite list of settings, or ranges crossed with such a list."""
+"""Design spaces: ranges, a finite list of settings, or ranges crossed with such a list.
+
+The upper bound is the maximum of a sensitivity over the space (Chapter 1). It is found on a grid,
+and on ranges each of the grid's local maxima is then climbed to its top.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -11,11 +15,11 @@ from .._arrays import Array, combinations, rows_of
 from .._factors import Names, read_points, read_space
 from .descent import descend
 from .settings import (
-    CROWD,
     FINE_LEVELS,
     GRID_LEVELS,
     MAX_COMBINATIONS,
     MAX_DIMENSIONS,
+    MAX_PEAKS,
     STEP,
     THOROUGH,
     Effort,
@@ -72,7 +76,7 @@ class Space:
     def resolution(self, points: Array) -> Array:
         """A length for each coordinate: the width, but less near an end, where curves turn fast.
 
-        It is 0 where a point cannot slide.
+        Differences and slides are shares of it. It is 0 where a point cannot slide.
         """
         room = np.minimum(points - self.lower, self.upper - points)
         return np.minimum(10 * room, self.width) * self.ranged
@@ -146,10 +150,11 @@ def find_peaks(
     """
     grid = space.grid(fine := effort is THOROUGH)
     high = np.where(on_grid >= on_grid.max(axis=1, keepdims=True) / 10, -on_grid, np.inf)
-    points = np.hstack([starts, grid.points[lowest_dips(high, grid.neighbours, 2 * CROWD)]])
+    points = np.hstack([starts, grid.points[lowest_dips(high, grid.neighbours, MAX_PEAKS)]])
     flat, which = rows_of(points), np.arange(len(points)).repeat(points.shape[1])
 
     def depths(rows: Array, values: Array) -> Array:
+        """A descent minimises a sum of squares, and the square of this is 1 / height."""
         return heights(which[rows], space.placed(flat[rows, None], values))[..., None] ** -0.5
 
     def units(values: Array) -> Array:
@@ -221,6 +226,7 @@ def _unit_grid(ranges: int, fine: bool) -> Grid:
 
 @cache
 def _spread(factors: int) -> Array:
+    """Chebyshev's points of a range; or a cube's corners, and irrational steps inside it."""
     if factors == 1:
         return (1 - np.cos(np.linspace(0, np.pi, 15)))[:, None] / 2
     if factors > MAX_DIMENSIONS:  # a list of settings, with too many corners to take them all

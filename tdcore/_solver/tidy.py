@@ -13,7 +13,7 @@ from scipy.optimize import approx_fprime
 from .._arrays import Array
 from .game import Mixture, Trial
 from .newton import after_newton_step, thinned
-from .settings import LIGHT, LIGHT_SHARE, RANK, SAME, Effort
+from .settings import MAX_OWED, MIN_WEIGHT, NEGLIGIBLE, ROUNDING, Effort
 from .space import Space, pool
 
 
@@ -25,7 +25,7 @@ def simplest(trial: Trial, certificate: Mixture, enough: float, effort: Effort) 
             continue
         tidy = _mended(design, known, enough, effort)
         if tidy.value >= enough and len(tidy.weights) <= len(trial.weights):
-            if tidy.weights.min() >= LIGHT:
+            if tidy.weights.min() >= MIN_WEIGHT:
                 return tidy
             first = first or tidy  # a few more points are better than one that cannot be run
     return first or trial
@@ -54,30 +54,30 @@ def runnable(trial: Trial, effort: Effort, enough: float) -> Trial:
 
     Otherwise they are dropped, unless it needs them to reach `enough` and so to converge.
     """
-    game, heavy = trial.mixture.game, trial.weights >= LIGHT
+    game, heavy = trial.mixture.game, trial.weights >= MIN_WEIGHT
     if heavy.all() or not heavy.any():
         return trial
     kept = trial.weights[heavy] / trial.weights[heavy].sum()
     dropped = game.play(trial.points[heavy], kept, trial.mixture, effort)
-    if dropped.value >= (1 - LIGHT_SHARE) * trial.value_before_doubt:
+    if dropped.value >= (1 - MAX_OWED) * trial.computed_value:
         return trial if dropped.value < enough <= trial.value else dropped
     options = (game.play(*design, trial.mixture, effort) for design in _raised(trial))
     return max(options, key=lambda option: option.value)
 
 
 def _raised(trial: Trial) -> Iterator[tuple[Array, Array]]:
-    """To raise each of a row of light points is dear, so also try ever fewer in their place."""
-    space, heavy, seen = trial.mixture.game.space, trial.weights >= LIGHT, set()
+    """To raise each of a row of tiny weights is dear, so also try ever fewer in their place."""
+    space, heavy, seen = trial.mixture.game.space, trial.weights >= MIN_WEIGHT, set()
     for reach in np.outer([0, 0.03, 0.1, 0.3], space.width * space.ranged):
-        centres, light, _ = pool(trial.points[~heavy], trial.weights[~heavy], reach)
-        if len(light) not in seen:
-            seen.add(len(light))
-            weights = np.r_[trial.weights[heavy], np.maximum(light, 1.2 * LIGHT)]
+        centres, tiny, _ = pool(trial.points[~heavy], trial.weights[~heavy], reach)
+        if len(tiny) not in seen:
+            seen.add(len(tiny))
+            weights = np.r_[trial.weights[heavy], np.maximum(tiny, 1.2 * MIN_WEIGHT)]
             yield space.merged(np.vstack([trial.points[heavy], centres]), weights / weights.sum())
 
 
 def _simpler(trial: Trial) -> Iterator[tuple[Array, Array]]:
-    """Designs that may be as good, the boldest first."""
+    """One design of each size, the boldest first: points merged, and small weights dropped."""
     space, seen = trial.mixture.game.space, set()
     reaches = [share * space.width for share in (3e-2, 1.5e-2, 7e-3, 3e-3, 1e-4, 1e-6)]
     reaches.insert(4, space.vicinity(trial.points, 3e-3))
@@ -88,8 +88,8 @@ def _simpler(trial: Trial) -> Iterator[tuple[Array, Array]]:
                 centres, _, group = pool(points * space.ranged, weights, reach)
                 points = np.where(space.ranged, centres[group], points)
             points, mass, _ = pool(points, weights, reach * space.ranged)
-            for dust in (1e-2, LIGHT, 1e-6, RANK):
-                keep = mass > dust
+            for least in (1e-2, MIN_WEIGHT, 1e-6, ROUNDING):
+                keep = mass > least
                 if keep.any() and keep.sum() not in seen:
                     seen.add(keep.sum())
                     yield points[keep], mass[keep] / mass[keep].sum()
@@ -107,7 +107,7 @@ def on_round_numbers(
     nearest = (np.round(points * scale) / scale + 0.0).clip(space.lower, space.upper)  # never -0.0
     close = np.abs(nearest - points) < 1e-8 * space.resolution(points)
     moved = np.where(close | (always & space.ranged), nearest, points)
-    return space.merged(_at_the_ends(space, moved, SAME if always else 1e-12), weights)
+    return space.merged(_at_the_ends(space, moved, NEGLIGIBLE if always else 1e-12), weights)
 
 
 def _at_the_ends(space: Space, points: Array, reach: float) -> Array:
@@ -132,12 +132,16 @@ def _aligned(mean: Mixture, points: Array, weights: Array) -> tuple[Array, Array
         return (points + slides / 10).clip(space.lower, space.upper), shares / shares.sum()
 
     for _ in range(6):
-        points = _at_the_ends(space, points, SAME)  # and there they stay, or steps would be clipped
+        points = _at_the_ends(
+            space, points, NEGLIGIBLE
+        )  # and there they stay, or steps would be clipped
         no_change = np.zeros(n + points.size)
         jacobian = approx_fprime(no_change, lambda change: _imbalance(mean, *moved(change)))
-        step = np.linalg.lstsq(np.atleast_2d(jacobian), -_imbalance(mean, points, weights), SAME)[0]
+        step = np.linalg.lstsq(
+            np.atleast_2d(jacobian), -_imbalance(mean, points, weights), NEGLIGIBLE
+        )[0]
         points, weights = moved(step)
-        if np.abs(step).max() < RANK:
+        if np.abs(step).max() < ROUNDING:
             break
     return points, weights
 
