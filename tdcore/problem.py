@@ -209,12 +209,12 @@ class Problem:
         with Progress(None):
             trial = game.play(points, weights, None, THOROUGH)
         game.require_valid_truths()
-        if trial.values[0, 0] <= TOL**2 * pair.truths(points).var(axis=1).max():
+        if trial.payments[0, 0] <= TOL**2 * pair.truths(points).var(axis=1).max():
             return trial  # an exact fit
         warn_of_saturation(trial.mixture, points, weights, trial.value)
         if trial.allowance[0] > tol * trial.value:
             warn(
-                f"the criterion is between {trial.value:.7g} and {trial.values[0, 0]:.7g}. "
+                f"the criterion is between {trial.value:.7g} and {trial.payments[0, 0]:.7g}. "
                 f"Floating point ends the search: {cut_short(pair, trial.mixture.cuts[0])}",
                 ConvergenceWarning,
             )
@@ -280,7 +280,7 @@ def warn_of_idle_factors(pairs: Sequence[Pair], made: Given | None) -> None:
         idle &= not pair.rival.loss.custom  # a user's divergence may be what reads it
         theta = pair.theta[:, :: 1 + len(pair.weight) // 3]
         theta = np.hstack([theta, generic(theta)])
-        for curve, rows in (pair.rival.curve, pair.rival.trials), (pair.truth, theta):
+        for curve, rows in (pair.rival.curve, pair.rival.samples), (pair.truth, theta):
             if idle.any():
                 idle &= ignored_factors(curve, rows)
     if idle.any():

@@ -80,14 +80,12 @@ class Result(Tabular):
         """The rival's parameters in the certificate, with their shares. Needs a single rival."""
         if self._stored_fits is not None:
             return self._stored_fits
-        mixture = self._live.certificate
-        pair, *others = mixture.game.pairs
+        (pair, fits, mass), *others = self._live.certificate.parts()
         if others:
             raise ValueError("a compound design has several rivals: use Problem.fit for each")
-        mass = mixture.shares[:, mixture.game.scenario] * pair.weight
         cut, case = np.nonzero(mass)
         # Several cuts can hold the same fit of a case.
-        rows, shares = merged(np.c_[case, mixture.cuts[cut, case]], mass[cut, case])
+        rows, shares = merged(np.c_[case, fits[cut, case]], mass[cut, case])
         return Prior(rival_values(pair, rows.T[1:]), shares)
 
     def criterion(self, design: Design) -> float:

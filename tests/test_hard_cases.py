@@ -315,3 +315,13 @@ def test_a_fit_follows_a_narrow_valley_along_its_bounds(count):
     rival = td.Model(FAMILIES["two-peaks"].function, bounds)
     problem = td.Problem(td.Model(lambda x: truth(x)), rival, (0, 500))
     assert problem.criterion(td.Design(x), {}) == pytest.approx(limit, rel=2e-5)
+
+
+@pytest.mark.parametrize("space", [[5, 15, 55, 110], [5, 5.2, 14.5, 55, 92.5, 110]])
+def test_a_peak_that_can_pass_through_every_setting_is_refused_for_that(space):
+    truth = td.Model(lambda x: np.maximum((x - 9) * (50 - x), 0) / 400)
+    rival = td.Model(
+        lambda x, a, m, s: a * np.exp(-(((x - m) / s) ** 2)), {"m": (10, 45), "s": (1, 40)}
+    )
+    with pytest.raises(ValueError, match="can equal the truth"):
+        td.Problem(truth, rival, space).local({})

@@ -274,3 +274,11 @@ def test_progress_is_silent_unless_asked_for(capsys):
     assert capsys.readouterr().err == ""
     QUADRATIC.maximin({"b": (-0.2, 0.2)}, progress=True)
     assert "tdcore:" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("space", [(0, 4), [0, 0.5, 1, 2, 3]])
+@pytest.mark.parametrize("rival", [td.Model(lambda x: 0), td.Model(lambda x, a: a, {"a": (0, 0)})])
+def test_a_rival_with_no_parameters_is_met_where_the_gap_is_widest(rival, space):
+    result = td.Problem(td.Model(lambda x: 2 * np.cos(np.pi * x)), rival, space).local({})
+    assert result.converged and result.value == pytest.approx(4)
+    np.testing.assert_allclose(result.design.points, result.design.points.round(), atol=1e-3)

@@ -44,11 +44,13 @@ class Bounds:
 
     def __init__(self, start: Trial) -> None:
         self.game = start.mixture.game
-        self.effort, self.peak_effort = FOLLOW, QUICK  # until these searches prove too slight
+        # Fits are only followed until Newton's step stalls or a check finds a new one. Peaks are
+        # sought on the coarse grid until a check finds a new one.
+        self.effort, self.peak_effort = FOLLOW, QUICK
         self.best, self.certificate, self.bound = start, start.mixture.used(), np.inf
         self.cuts, self.cut_age = start.mixture.cuts[:0], np.zeros(0)
         self.candidates, self.candidate_age = start.points[:0], np.zeros(0)
-        self.enter(start)
+        self.add_design(start)
         require_distinct(self.certificate)
 
     @property
@@ -63,22 +65,22 @@ class Bounds:
             most = MANY_TIES  # rounds are dear by now, and only spread the design further
         return self.bound <= self.game.floor.sum() or len(self.certificate.cuts) > most
 
-    def enter(self, trial: Trial) -> None:
+    def add_design(self, trial: Trial) -> None:
         """Take in a design, its cuts, and the bound that their mixture gives."""
-        if self.effort is QUICK and len(self.cuts):  # or a refuted design could win again
+        if self.effort is not FOLLOW:  # a search can miss a stored fit, which would refute it
             trial = _undercut(trial, self.cuts)
-        self.latest, self.peaks = trial, self.offer(trial.mixture, trial.points)
-        self._keep(trial.mixture.cuts, trial.points)
+        self.latest, self.peaks = trial, self.add_mixture(trial.mixture, trial.points)
+        self._store(trial.mixture.cuts, trial.points)
         if trial.value < self.best.value:
             # A cut holds for every design, so it may show that the best one was overrated.
             self.best = _undercut(self.best, trial.mixture.cuts)
         if trial.value >= self.best.value * (1 - ROUNDING / 10):  # of equals, take the newer
             self.best = trial
 
-    def offer(self, mixture: Mixture, points: Array) -> Peaks:
+    def add_mixture(self, mixture: Mixture, points: Array) -> Peaks:
         """Keep the peaks of a mixture's sensitivity, and the mixture if its bound is the lowest."""
         peaks = mixture.peaks(points, self.peak_effort)
-        self._propose(peaks.points[0])
+        self._add_candidates(peaks.points[0])
         if peaks.heights.max() <= self.bound:
             self.certificate, self.bound = mixture.used(), peaks.heights.max()
         return peaks
@@ -86,16 +88,16 @@ class Bounds:
     def newton_round(self) -> None:
         """Step from the latest design: fast, where all is smooth."""
         if self.peaks.heights.max() < np.inf:
-            self.enter(after_newton_step(self.latest, self.peaks, self.effort))
+            self.add_design(after_newton_step(self.latest, self.peaks, self.effort))
 
     def cutting_plane_round(self) -> None:
         """The linear programme: slow near the end, but it needs no derivative and always learns."""
         game = self.game
         self.effort = QUICK  # Newton's steps have stalled, so they too must look for new fits
         points, weights, reply, promised = self._best_against_the_cuts()
-        self.offer(reply, points)
+        self.add_mixture(reply, points)
         known = reply.with_idle(self.best.mixture.cuts)
-        self.enter(trial := game.play(points, weights, known, QUICK))
+        self.add_design(trial := game.play(points, weights, known, QUICK))
         if (best := self.best) is not trial:
             # Flat cuts overshoot, so try a design between the best and this one. Go to the peak of
             # the parabola through their two values that starts with the promised slope.
@@ -103,7 +105,7 @@ class Bounds:
             share = np.nan_to_num(0.5 / overshoot).clip(NEGLIGIBLE, 0.5)
             mass = np.r_[share * weights, (1 - share) * best.weights]
             between = game.space.merged(np.vstack([points, best.points]), mass)
-            self.enter(game.play(*between, known, FOLLOW))
+            self.add_design(game.play(*between, known, FOLLOW))
 
     def _best_against_the_cuts(self) -> tuple[Array, Array, Mixture, float]:
         """The design's points and weights, the dual mixture, and what the cuts promise."""
@@ -136,22 +138,23 @@ class Bounds:
         if height > self.bound * (1 + tol / 10):  # the coarse grid has missed a peak
             self.peak_effort = THOROUGH
         # The claim allows for rounding error. The loop does not, since no round could remove it.
-        self.best, self.bound = trial._replace(allowance=0 * trial.allowance), height
-        self._propose(peaks.points[0])
+        self.best = trial._replace(allowance=0 * trial.allowance)
+        self.certificate, self.bound = certificate, height
+        self._add_candidates(peaks.points[0])
         return Solution(trial, certificate, min(trial.value, bound), bound)
 
     def resume(self) -> None:
         """After a check that has found what the searches on the way had missed."""
         self.effort = QUICK
-        self.enter(self.best)
+        self.add_design(self.best)
 
-    def _keep(self, cuts: Array, points: Array) -> None:
+    def _store(self, cuts: Array, points: Array) -> None:
         """Add a design's cuts and points. The rest age, and those long unused are dropped."""
         self.cuts, self.cut_age = _recent(self.cuts, self.cut_age + 1, cuts)
         self.candidate_age += 1
-        self._propose(points)
+        self._add_candidates(points)
 
-    def _propose(self, points: Array) -> None:
+    def _add_candidates(self, points: Array) -> None:
         self.candidates, self.candidate_age = _recent(self.candidates, self.candidate_age, points)
 
 
@@ -164,4 +167,6 @@ def _recent(items: Array, ages: Array, new: Array) -> tuple[Array, Array]:
 def _undercut(trial: Trial, cuts: Array) -> Trial:
     """The same design, valued no higher than any of these cuts pays."""
     paid = (trial.mixture.game.losses(cuts, trial.points) @ trial.weights).min(axis=0)
-    return trial._replace(values=np.vstack([np.fmin(trial.values[0], paid), trial.values[1:]]))
+    return trial._replace(
+        payments=np.vstack([np.fmin(trial.payments[0], paid), trial.payments[1:]])
+    )

@@ -57,7 +57,7 @@ def with_noise(certificate: Mixture, peaks: Peaks) -> float:
     """The highest peak, raised by the rounding error of the fits and by any noise in the models."""
     game, space = certificate.game, certificate.game.space
     points = np.vstack([peaks.points[0], space.spread])
-    errors = game.totals(
+    errors = game.by_scenario(
         [pair.rounding(fits, points) for pair, _, fits in game.split(certificate.cuts)]
     )
     margins = np.tensordot(certificate.shares, np.minimum(errors, LARGE))

@@ -3,10 +3,10 @@
 To minimise a sum of squares |r(u)|², take the Jacobian J of r by finite differences. Half the
 gradient is g = Jᵀr, and half the Hessian is H = JᵀJ + Σ rᵢ ∇²rᵢ. Newton's step is -H⁻¹g, and that
 of Gauss and Newton leaves out the second term. The one is fast where the residuals are large,
-and the other follows a curved valley better. Each iteration tries both, damped to several
-lengths, and keeps the best. See Nocedal and Wright, Numerical Optimization, chapter 10.
+and the other follows a curved valley better. Each iteration of a fit tries both, damped to
+several lengths, and keeps the best. See Nocedal and Wright, Numerical Optimization, chapter 10.
 
-The descents find the rival's fits, the peaks of a sensitivity function, and worst cases.
+The descents also find peaks and worst cases. Those have one residual, and take only Newton's step.
 """
 
 from collections.abc import Callable
@@ -35,7 +35,8 @@ def descend(
     """From each row of `starts` (rows, size), a local minimum in the `box`.
 
     The `units` at a position scale its coordinates, and differences span each row's `step`.
-    Rows that fit the same `cases` compete: one that gains too slowly to catch up is given up.
+    Fits give each row's case in `cases`. A row that gains too slowly to catch up with the best of
+    its case is given up.
     """
     count, size = starts.shape
     rows, positions = np.arange(count), starts.copy()

@@ -53,9 +53,8 @@ def explain(solution: Solution) -> str:
     spread = mixture.game.space.spread
     if any(capped(pair, fits, spread).max() > shortfall for pair, _, fits in parts):
         return CAPPED
-    for pair, cases, fits in mixture.game.split(mixture.cuts):
+    for pair, fits, mass in mixture.parts():
         # The design's own fit may be sound while one behind the upper bound is near a limit.
-        mass = mixture.shares[:, mixture.game.scenario[cases]] * pair.weight
         errors = np.vecdot(mass, pair.rounding(fits, spread).max(axis=2))
         if errors.max() > shortfall / 30:
             return cut_short(pair, fits[errors.argmax()])

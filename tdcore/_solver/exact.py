@@ -24,6 +24,7 @@ from .settings import (
     QUICK,
     RESTARTS,
     THOROUGH,
+    TOL,
     Effort,
 )
 from .space import pool
@@ -54,7 +55,7 @@ class Exchange:
         used, known = plan > 0, self.latest and self.latest.mixture.used()
         self.latest = trial = self.game.play(self.points[used], plan[used] / self.n, known, effort)
         rows = rows_of(self.game.losses(trial.mixture.cuts[:3], self.points))
-        lowest = np.argsort(trial.values[:3], axis=None)[:3]
+        lowest = np.argsort(trial.payments[:3], axis=None)[:3]
         self.cuts = np.vstack([self.cuts, np.minimum(rows[lowest], LARGE)])
         self.fitted.append(plan)
 
@@ -128,40 +129,40 @@ def exact_design(
 
 def _slid(game: Game, points: Array, counts: Array) -> tuple[Array, Array]:
     """Move the points uphill, each with all its runs. Neighbours join, if that costs little."""
-    space, weights = game.space, counts / counts.sum()
-    best = game.play(points, weights, None, THOROUGH)
-    if not (unit := best.value) > game.floor.min():
+    space = game.space
+    best = game.play(points, counts / counts.sum(), None, THOROUGH)
+    if not best.value > game.floor.min():
         return points, counts
-    centres, runs, _ = pool(points, counts.astype(float), 0.02 * space.width * space.ranged)
-    known, lower, width = best.mixture, space.lower[space.ranged], space.width[space.ranged]
-
-    def loss(shares: Array, points: Array, weights: Array) -> tuple[float, Array]:
-        """By the envelope theorem, the gradient is that of the lowest cut."""
-        moved = space.placed(points, lower + width * shares.reshape(len(points), -1))
-        trial = game.play(moved.clip(space.lower, space.upper), weights, known, FOLLOW)
-        trials.append(trial)
-        steps = 1e-6 * space.width * np.eye(space.factors)[space.ranged]
-        nodes = (trial.points[:, None] + np.array([steps, -steps])[:, None]).clip(
-            space.lower, space.upper
-        )
-        heights = game.losses(trial.mixture.cuts[:1], nodes.reshape(-1, space.factors))
-        up, down = heights[0, trial.totals.argmin()].reshape(2, len(points), -1)
-        return -trial.value / unit, np.nan_to_num(
-            (down - up) * weights[:, None] / 2e-6 / unit
-        ).ravel()
-
-    for start, whole in (centres, runs), (points, counts):
-        trials: list[Trial] = []
-        shares = ((start[:, space.ranged] - lower) / width).ravel()
-        options = {"method": "L-BFGS-B", "jac": True, "options": {"maxfun": PATIENCE}}
-        minimize(
-            loss, shares, (start, whole / whole.sum()), bounds=[(0, 1)] * len(shares), **options
-        )
-        found = max(trials, key=lambda trial: trial.value)
+    joined = pool(points, counts.astype(float), 0.02 * space.width * space.ranged)[:2]
+    for start, runs in joined, (points, counts):
+        found = _uphill(best, start, runs / runs.sum())
         # Two points may have reached the same peak.
-        slid, whole, _ = pool(found.points, whole, space.vicinity(found.points, 10 * NEGLIGIBLE))
-        slid, whole = on_round_numbers(space, slid, whole)
-        value = game.play(slid, whole / whole.sum(), found.mixture, THOROUGH).value
-        if value >= unit * (1 - 10 * NEGLIGIBLE * (len(slid) < len(points))):
-            return slid, whole.round().astype(int)
+        slid, runs, _ = pool(found.points, runs, space.vicinity(found.points, 10 * NEGLIGIBLE))
+        slid, runs = on_round_numbers(space, slid, runs)
+        value = game.play(slid, runs / runs.sum(), found.mixture, THOROUGH).value
+        if value >= best.value * (1 - 10 * NEGLIGIBLE * (len(slid) < len(points))):
+            return slid, runs.round().astype(int)
     return points, counts
+
+
+def _uphill(best: Trial, points: Array, weights: Array) -> Trial:
+    """The best design that L-BFGS-B finds with these weights, with each range scaled to [0, 1]."""
+    game, space, trials = best.mixture.game, best.mixture.game.space, []
+    lower, width = space.lower[space.ranged], space.width[space.ranged]
+    steps = np.multiply.outer([1, -1], TOL * np.diag(space.width)[space.ranged])[:, None]
+
+    def loss(scaled: Array) -> tuple[float, Array]:
+        """By the envelope theorem, the gradient is that of the lowest cut."""
+        moved = space.placed(points, lower + width * scaled.reshape(len(points), -1))
+        trial = game.play(moved.clip(space.lower, space.upper), weights, best.mixture, FOLLOW)
+        trials.append(trial)
+        nodes = (trial.points[:, None] + steps).clip(space.lower, space.upper)
+        heights = game.losses(trial.mixture.cuts[:1], nodes.reshape(-1, space.factors))
+        up, down = heights[0, trial.lower_bounds.argmin()].reshape(2, len(points), -1)
+        slopes = np.nan_to_num((up - down) * weights[:, None] / (2 * TOL) / best.value)
+        return -trial.value / best.value, -slopes.ravel()
+
+    start = ((points[:, space.ranged] - lower) / width).ravel()
+    box = [(0, 1)] * len(start)
+    minimize(loss, start, method="L-BFGS-B", jac=True, bounds=box, options={"maxfun": PATIENCE})
+    return max(trials, key=lambda trial: trial.value)

@@ -2,7 +2,7 @@
 
 The best fit is often a limit: a + b exp(-r x) nears a line as r → 0 and b → ∞. On the way, ever
 more digits cancel, until noise fits the truth better than any curve of the model. So a fit is
-judged by its *score*: its loss, with each residual lengthened by its rounding error.
+judged by its *score*: its mean loss, with each residual lengthened by its rounding error.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from .._arrays import Array, batches, rows_of
 from .descent import derivatives, descend, differences, principal_axes, squares, stencil
 from .rival import Rival
 from .scan import Chart, Scan
-from .settings import MIN_GAIN, STEP, TOL, Effort
+from .settings import MIN_GAIN, ROUNDING, STEP, TINY, TOL, Effort
 from .space import lowest_dips
 
 
@@ -71,13 +71,15 @@ class Fitter:
     def on(cls, rival: Rival, linear: Array, data: Data) -> "Fitter":
         """With a scan that suits the middle case of these data."""
         points, weights, truth = data.of(len(data.truths) // 2)
+        noise = ROUNDING * np.abs(truth).max() * rival.loss.normal + np.sqrt(TINY)
 
         def residuals(values: Array) -> Array:
             parts = batches(len(values), len(truth))
-            found = [
-                rival.project(points, weights, truth, linear, values[part])[1] for part in parts
-            ]
-            return np.sqrt(weights) * np.vstack(found)
+            found = np.vstack(
+                [rival.project(points, weights, truth, linear, values[part])[1] for part in parts]
+            )
+            # The scan follows their direction, and that of rounding error means nothing.
+            return np.sqrt(weights) * found * (np.abs(found) > noise)
 
         scan = Scan(residuals, rival.lower[~linear], rival.upper[~linear], points, rival.curve)
         return cls(rival, linear, scan, scan.chart)
@@ -164,13 +166,13 @@ class Fitter:
         fits, loss, score, best = run(False, step)  # the charge is dear, and seldom matters
         noisy = score - loss > TOL / 1000 * loss + np.finfo(float).eps * squares(data.truths)
         if (noisy & (loss < 2 * best)).any():
-            # Rounding error helps a fit that matters. Short differences would show nothing else.
+            # A fit that could be the best has a charge that could show at tol. So descend on the
+            # score instead, with longer differences, since short ones would show only noise.
             fits, loss, score, best = run(True, np.where(noisy, 100 * STEP, step))
-        # A fit that is far noisier than the best, and no better, would be a cut made of noise.
+        # A fit that is charged far more than the best, and is no better, is a cut made of noise.
         charge = score - loss
-        usual = np.where(score == best, charge, 0).reshape(-1, cases.max() + 1).max(axis=0)[cases]
-        invalid = (charge > 3 * usual + TOL * loss) & (score > best)
-        return fits, np.where(invalid, np.inf, score)
+        of_best = np.where(score == best, charge, 0).reshape(-1, cases.max() + 1).max(axis=0)[cases]
+        return fits, np.where((charge > 3 * of_best + TOL * loss) & (score > best), np.inf, score)
 
     def at_the_edge(self, data: Data, fits: Array, step: Array | float = STEP) -> Array:
         """Whether a few steps take a fit's mean out of the range that the errors allow."""

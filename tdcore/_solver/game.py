@@ -15,7 +15,7 @@ import numpy as np
 
 from .._arrays import Array, batches, rows_of
 from .pair import Pair
-from .settings import HUGE, MAX_FITS, NEGLIGIBLE, QUICK, THOROUGH, TINY, Effort
+from .settings import HUGE, MAX_FITS, NEGLIGIBLE, QUICK, TINY, Effort
 from .space import Peaks, Space, find_peaks
 
 
@@ -31,7 +31,7 @@ class Game:
 
     Cuts are arrays (cuts, cases, parameters). A design is points (points, factors) and weights.
     If the cases are `separate`, each is a local game with a design of its own, and the designs
-    have a leading axis. Only `optima` uses that.
+    have a leading axis. That serves `optima`: on a first reading, take it to be False.
     """
 
     pairs: Sequence[Pair]
@@ -74,7 +74,7 @@ class Game:
             cases = slice(first, first := first + len(pair.weight))
             yield pair, cases, cuts[:, cases, : len(pair.rival.names)]
 
-    def totals(self, parts: list[Array]) -> Array:
+    def by_scenario(self, parts: list[Array]) -> Array:
         """From an array (cuts, cases, points) for each pair, the sums in each scenario."""
         weighted = [p.weight[:, None] * part for p, part in zip(self.pairs, parts, strict=True)]
         firsts = np.searchsorted(self.scenario, np.arange(self.scenario[-1] + 1))
@@ -86,7 +86,7 @@ class Game:
         for some in batches(points.shape[-2], cuts.shape[0] * cuts.shape[1]):
             own = points[..., some, :]
             parts.append(
-                self.totals([pair.losses(fits, own) for pair, _, fits in self.split(cuts)])
+                self.by_scenario([pair.losses(fits, own) for pair, _, fits in self.split(cuts)])
             )
         return np.concatenate(parts, axis=2)
 
@@ -106,18 +106,26 @@ class Game:
         shares = np.zeros((count, self.scenario[-1] + 1))
         even = 1 if self.separate else 1 / shares.shape[1]
         shares[: len(starts) or 1] = known.shares if known else even
-        allowance = self.totals([own.allowance[None, :, None] for own in found]).ravel()
-        mixture, values = Mixture(self, cuts, shares).pooled(points, weights)
-        return Trial(points, weights, mixture, values, allowance)
+        allowance = self.by_scenario([own.allowance[None, :, None] for own in found]).ravel()
+        mixture, payments = Mixture(self, cuts, shares).pooled(points, weights)
+        return Trial(points, weights, mixture, payments, allowance)
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """A mixed strategy against the design: `shares` (cuts, scenarios) that sum to 1."""
+    """A mixed strategy against the design: `shares` (cuts, scenarios) that sum to 1.
+
+    Each scenario has its own list of cuts, which is sorted and pruned apart from the others.
+    """
 
     game: Game
     cuts: Array
     shares: Array
+
+    def parts(self) -> Iterator[tuple[Pair, Array, Array]]:
+        """Each pair, with its fits and the mass (cuts, cases) that the mixture puts on them."""
+        for pair, cases, fits in self.game.split(self.cuts):
+            yield pair, fits, self.shares[:, self.game.scenario[cases]] * pair.weight
 
     def used(self) -> "Mixture":
         """Without the *idle* cuts, which have no share."""
@@ -141,7 +149,7 @@ class Mixture:
         return Mixture(self.game, mean, self.shares.sum(axis=0, keepdims=True))
 
     def pooled(self, points: Array, weights: Array) -> tuple["Mixture", Array]:
-        """Equal cuts as one, without idle ones far behind; and their values on this design."""
+        """Equal cuts as one, without idle ones far behind; and their payments on this design."""
         if (self.cuts == self.cuts[0]).all():
             one = Mixture(self.game, self.cuts[:1], self.shares.sum(axis=0, keepdims=True))
             return one, np.vecdot(self.game.losses(one.cuts, points), weights)
@@ -149,17 +157,17 @@ class Mixture:
         spread, n = self.game.space.spread, points.shape[-2]
         spread = np.broadcast_to(spread, (*points.shape[:-2], *spread.shape))
         losses = self.game.losses(self.cuts, np.concatenate([points, spread], axis=-2))
-        values = np.fmin(np.vecdot(losses[..., :n], weights), np.inf)  # (cuts, scenarios)
-        twin = _lowest_twins(losses, values)
+        payments = np.fmin(np.vecdot(losses[..., :n], weights), np.inf)  # (cuts, scenarios)
+        twin = _lowest_twins(losses, payments)
         shares = np.zeros(self.shares.shape)
         np.add.at(shares, (twin, np.arange(twin.shape[1])), self.shares)
         # Keep the cuts with a share, and the lowest distinct ones that are near the least.
         distinct = twin == np.arange(len(twin))[:, None]
-        keep = (shares > 0) | (distinct & (values <= 3 * values.min(axis=0)))
-        rank = np.where(keep, values, np.inf).argsort(axis=0).argsort(axis=0)
+        keep = (shares > 0) | (distinct & (payments <= 3 * payments.min(axis=0)))
+        rank = np.where(keep, payments, np.inf).argsort(axis=0).argsort(axis=0)
         keep &= (shares > 0) | (rank < MAX_FITS)
-        kept = replace(self, shares=shares)._keeping(keep, values)
-        return kept, np.sort(np.where(keep, values, np.inf), axis=0)[: len(kept.cuts)]
+        kept = replace(self, shares=shares)._keeping(keep, payments)
+        return kept, np.sort(np.where(keep, payments, np.inf), axis=0)[: len(kept.cuts)]
 
     def sensitivity(self, points: Array) -> Array:
         """No design's criterion exceeds the maximum of this function over the space."""
@@ -176,7 +184,7 @@ class Mixture:
                 return used.of(designs).sensitivity(points)
             return used.sensitivity(rows_of(points)).reshape(points.shape[:2])
 
-        on_grid = np.atleast_2d(used.sensitivity(space.grid(effort is THOROUGH).points))
+        on_grid = np.atleast_2d(used.sensitivity(space.grid(effort.thorough).points))
         return find_peaks(space, heights, on_grid, starts.reshape(-1, *starts.shape[-2:]), effort)
 
     def _keeping(self, keep: Array, rank: Array) -> "Mixture":
@@ -188,33 +196,38 @@ class Mixture:
         return Mixture(self.game, self.cuts[order, np.arange(order.shape[1])], shares)
 
 
-def _lowest_twins(losses: Array, values: Array) -> Array:
+def _lowest_twins(losses: Array, payments: Array) -> Array:
     """For each cut in each scenario, the lowest cut whose losses are all but the same."""
-    losses = np.minimum(losses, 1e3 * values[..., None])  # or one huge loss would decide alone
+    losses = np.minimum(losses, 1e3 * payments[..., None])  # or one huge loss would decide alone
     distances = np.abs(losses[:, None] - losses).sum(axis=3)  # (cuts, cuts, scenarios)
     itself = np.eye(len(losses), dtype=bool)[..., None]
     alike = (distances <= NEGLIGIBLE * losses.sum(axis=2)) | itself
-    return np.where(alike, np.minimum(values, HUGE), np.inf).argmin(axis=1)
+    return np.where(alike, np.minimum(payments, HUGE), np.inf).argmin(axis=1)
 
 
 class Trial(NamedTuple):
-    """A design, and the rivals' locally best fits to it. The first cut has the best ones."""
+    """A design, and the rivals' locally best fits to it. The first cut has the best ones.
+
+    The first payment is that cut's, unless the main loop has lowered it to a stored cut's.
+    """
 
     points: Array
     weights: Array
     mixture: Mixture
-    values: Array  # (cuts, scenarios): the cuts' mean payments
+    payments: Array  # (cuts, scenarios): each cut's mean loss on the design
     allowance: Array  # (scenarios,): how far rounding error may hide a lower value
 
     @property
-    def totals(self) -> Array:
+    def lower_bounds(self) -> Array:
         """A lower bound for each scenario, if the search was thorough."""
-        return (self.values[0] - self.allowance).clip(min=0)
+        return (self.payments[0] - self.allowance).clip(min=0)
 
     @property
     def value(self) -> float:
-        return float(self.totals.min())
+        """The criterion, as it may be claimed."""
+        return float(self.lower_bounds.min())
 
     @property
     def computed_value(self) -> float:
-        return float(self.values[0].min())
+        """The criterion, with no allowance."""
+        return float(self.payments[0].min())

@@ -58,15 +58,15 @@ class Efficiencies:
         """An optimum's value is the smoother divisor, but a claim must use its upper bound."""
         positions, index = np.unique(positions, axis=0, return_inverse=True)
         optima = self.optima(positions, QUICK)
-        best = np.array([s.upper_bound if effort is THOROUGH else s.divisor for s in optima])
+        best = np.array([s.upper_bound if effort.thorough else s.divisor for s in optima])
         game, known = Game.by_case(self._pair.at(self.region.theta(positions))), None
         if self._found:  # a quick search must not lose a fit that a thorough one has found nearby
             tree, fits = self._found
             known = Mixture(game, fits[:, tree.query(positions)[1]], np.ones((1, len(positions))))
         trial = game.play(*design, known, effort)
-        if effort is THOROUGH:
+        if effort.thorough:
             self._found = KDTree(positions), trial.mixture.cuts[:1]
-        return (trial.totals / best)[index.ravel()]
+        return (trial.lower_bounds / best)[index.ravel()]
 
     def dips(
         self, design: Design, starts: Array, effort: Effort, refinement: int = 1
@@ -74,15 +74,15 @@ class Efficiencies:
         """Local minima, lowest first, and their values: from the `starts` and a grid's dips."""
         region, grid = self.region, self.region.grid(refinement)
         values = self.at(design, grid.points, effort)
-        lowest = lowest_dips(values[None], grid.neighbours, effort.starts)[0]
+        lowest = lowest_dips(values[None], grid.neighbours, 2 * effort.starts)[0]
         deep = lowest[values[lowest] < 1.2 * values.min() + TOL]
         positions = np.vstack([grid.points[deep], starts])
 
         if region.ranged:
             # A claim needs fewer digits than a design does.
-            min_gain = np.sqrt(self.precision) / 100 if effort is THOROUGH else 0
+            min_gain = np.sqrt(self.precision) / 100 if effort.thorough else 0
             positions = self._descended(design, positions, min_gain)
-        self.optima(positions, effort)
+        self.optima(positions, effort)  # `at` then divides by optima that had this effort
         reached = self.at(design, positions, effort)
         # A descent that was misled must not hide the grid's lowest value.
         hidden = lowest[:1][values[lowest[:1]] < reached.min() * (1 - TOL)]
@@ -114,7 +114,7 @@ class Efficiencies:
             starts[:, 1:] = starts[:, 1:].clip(*self.region.box)
             reached = np.vstack([lowest, self._descended(design, starts, NEGLIGIBLE * length)])
             lowest = reached[self.at(design, reached, QUICK).argmin()]
-        self.optima(lowest[None], effort)
+        self.optima(lowest[None], effort)  # as in `dips`
         return lowest, self.at(design, lowest[None], effort)[0]
 
     def worst(self, design: Design, starts: Array) -> tuple[Array, Array, bool]:
@@ -143,19 +143,19 @@ def solve_maximin(
 ) -> tuple[Solution, Array, list[Solution]]:
     """The solution, the positions that are its scenarios, and the local optima behind it."""
     grid, ranged = efficiencies.region.grid().points, efficiencies.region.ranged
-    few = np.unique(grid[np.linspace(0, len(grid) - 1, 9).astype(int)], axis=0)
-    solution, old, dips, gaps, checking = None, few, few[:0], [1.0], False
+    truths = np.unique(grid[np.linspace(0, len(grid) - 1, 9).astype(int)], axis=0)
+    solution, old, dips, gaps, checking = None, truths, truths[:0], [1.0], False
     for rounds_left in reversed(range(max_iter)):
         # The design for the few truths gives the upper bound.
         effort = THOROUGH if checking or not rounds_left else QUICK
-        game = efficiencies.game(few, effort)
-        start = solution and _carried_over(solution, old, few, game)
+        game = efficiencies.game(truths, effort)
+        start = solution and _carried_over(solution, old, truths, game)
         solution = solve(game, tol / 4, max_iter, start, effort)
         design, active = solution.trial[:2], solution.certificate.shares.any(axis=0)
 
         # Its worst case over the region gives the lower bound.
-        if effort is THOROUGH:
-            dips, values, settled = efficiencies.worst(design, np.vstack([dips, few[active]]))
+        if effort.thorough:
+            dips, values, settled = efficiencies.worst(design, np.vstack([dips, truths[active]]))
         else:
             dips, values = efficiencies.dips(design, dips, QUICK)
             # A small gap that has stopped shrinking may come from a descent that stuck.
@@ -169,20 +169,21 @@ def solve_maximin(
         stuck = endless or stalled(gaps, 3 if met else MAX_TURNS)
         if (checking and (met or stuck)) or not rounds_left:
             break
-        checking, old = checking or stuck or gaps[-1] <= 10 * efficiencies.precision, few
+        # Rounds become thorough once the gap is as small as worst cases can be located.
+        checking, old = checking or stuck or gaps[-1] <= 10 * efficiencies.precision, truths
 
         # Exchange. Truths that the design has left far behind would only slow the game.
-        near = active | (solution.trial.totals < solution.value * (1 + 3 * gaps[-1]))
+        near = active | (solution.trial.lower_bounds < solution.value * (1 + 3 * gaps[-1]))
         if not stuck:
-            few = np.unique(np.vstack([few[near], dips[values < solution.value]]), axis=0)
+            truths = np.unique(np.vstack([truths[near], dips[values < solution.value]]), axis=0)
         dips = dips[values < 1.1 * values[0]][:MAX_POINTS]
 
     assert solution
     limit = solution.limit if settled and met else "worst cases"
     # If each finer grid has shown a deeper dip, we know of no lower bound but 0.
     value = min(solution.value, values[0]) if settled else 0.0
-    optima = efficiencies.optima(few[active], THOROUGH) + efficiencies.optima(dips[:1], QUICK)
-    return replace(solution, value=value, limit=limit if rounds_left else "rounds"), few, optima
+    optima = efficiencies.optima(truths[active], THOROUGH) + efficiencies.optima(dips[:1], QUICK)
+    return replace(solution, value=value, limit=limit if rounds_left else "rounds"), truths, optima
 
 
 def least_favourable(solution: Solution, positions: Array) -> tuple[Array, Array]:

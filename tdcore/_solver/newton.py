@@ -10,7 +10,8 @@ changes a cut's loss by Σ δᵢ ψ(xᵢ) - Σ (c δ)², where the rows c are th
 
 Here gⱼ holds ψⱼ and ψⱼ' at the points. The curvatures C and φ'' are those of the present mixture,
 and the multipliers of the cuts are the next one, as in sequential quadratic programming.
-Arrays have a leading axis of designs, so that separate cases can step together.
+Arrays have a leading axis of designs, so that separate cases can step together. Otherwise its
+length is 1. Slides are in units of a point's resolution: the range, or less near an end of it.
 """
 
 from dataclasses import replace
@@ -70,6 +71,17 @@ class Step(NamedTuple):
         return points.clip(space.lower, space.upper), mass / mass.sum(axis=1, keepdims=True)
 
 
+class Expansion(NamedTuple):
+    """Some functions of x, to first order."""
+
+    values: Array  # (designs, functions, points): on the support, and then on the peaks
+    slopes: Array  # (designs, support, factors, functions)
+
+    def columns(self, design: int, used: Array, point: Array, factor: Array) -> Array:
+        """The derivatives of their means over a design, by its weights and then by its moments."""
+        return np.hstack([self.values[design][:, used], self.slopes[design, point, factor].T])
+
+
 def after_newton_step(trial: Trial, peaks: Peaks, effort: Effort) -> Trial:
     """The next design and its fits, for a game with one design."""
     game, step = trial.mixture.game, newton_step(trial, peaks)
@@ -83,7 +95,7 @@ def after_newton_step(trial: Trial, peaks: Peaks, effort: Effort) -> Trial:
 
 
 def newton_step(trial: Trial, peaks: Peaks) -> Step:
-    """The best step against the trial's cuts. Slides are measured in each point's resolution."""
+    """The best step against the trial's cuts."""
     mixture = trial.mixture
     game, space = mixture.game, mixture.game.space
     weights = np.atleast_2d(trial.weights)
@@ -93,41 +105,38 @@ def newton_step(trial: Trial, peaks: Peaks) -> Step:
     shares = mixture.shares.T if game.separate else mixture.shares.reshape(1, -1)
     units = space.resolution(support) * (weights > 0)[..., None]
 
-    table, slopes, hessians = _tabulate(trial, shares, points, units, peaks.heights.max(axis=1))
-    cuts = slice(1, 1 + shares.shape[1])
-    levels = np.vecdot(table[:, cuts, :n], weights[:, None])  # what each cut pays now
-    rises = table[:, 0, n : 2 * n] - table[:, 0, :n]  # from each point to the peak above it
-    sliding, entering = _variables(space, support, weights, peaks, slopes[..., 0], hessians, rises)
+    bounds = peaks.heights.max(axis=1)
+    sensitivity, cuts, couplings, hessians = _expand(trial, shares, points, units, bounds)
+    levels = np.vecdot(cuts.values[..., :n], weights[:, None])  # what each cut pays now
+    sliding, entering = _variables(space, support, weights, peaks, sensitivity, hessians)
     # A peak that is far below the criterion would get no weight.
-    heights = peaks.heights / peaks.heights.max(axis=1, keepdims=True)
-    entering &= heights > levels.min(axis=1, keepdims=True) / 2
+    entering &= peaks.heights / bounds[:, None] > levels.min(axis=1, keepdims=True) / 2
 
     start = np.hstack([weights, np.zeros(peaks.heights.shape)])
     target, shares, allowed = start.copy(), shares.copy(), np.hstack([weights > 0, entering])
     moments = np.zeros(points.shape)
     for i in range(designs):
-        # A column for the weight of each `used` point, and then one for each sliding coordinate.
+        # The variables: the weight of each `used` point, and each sliding `factor` of a `point`.
         used = np.flatnonzero(allowed[i])
         point, factor = np.nonzero(sliding[i])
-        columns = np.hstack([table[i][:, used], slopes[i, point, factor].T])
+        gradients, rows = (part.columns(i, used, point, factor) for part in (cuts, couplings))
         hessian = hessians[i, point[:, None], factor[:, None], factor] * (point[:, None] == point)
         x, unit = support[i, point, factor], units[i, point, factor]
         room = np.minimum([space.upper[factor] - x, x - space.lower[factor]] / unit, MAX_SLIDE)
-        model = columns[cuts], levels[i], columns[cuts.stop :], hessian
-        if answer := _best_step(*model, start[i, used], np.searchsorted(used, point), room):
+        owner = np.searchsorted(used, point)
+        if answer := _best_step(gradients, levels[i], rows, hessian, start[i, used], owner, room):
             target[i, used], slides, shares[i] = answer
             moments[i, point, factor] = slides * unit
     shares = shares.T if game.separate else shares.reshape(mixture.shares.shape)
     return Step(points, start, target, moments, replace(mixture, shares=shares))
 
 
-def _tabulate(
+def _expand(
     trial: Trial, shares: Array, points: Array, units: Array, bounds: Array
-) -> tuple[Array, Array, Array]:
-    """The sensitivity, then each cut, then each coupling, as rows, in units of the upper `bounds`.
+) -> tuple[Expansion, Expansion, Expansion, Array]:
+    """The sensitivity, the cuts and the couplings, in units of the upper `bounds`; and φ''.
 
-    Returns their values (designs, rows, points), their slopes on the support (designs, support,
-    factors, rows), and the sensitivity's Hessians there (designs, support, factors, factors).
+    The last is (designs, support, factors, factors). All come from one table of their values.
     """
     game, space = trial.mixture.game, trial.mixture.game.space
     (designs, n, factors), size, nodes = units.shape, points.shape[1], points
@@ -147,7 +156,9 @@ def _tabulate(
         first, second = differences(on_stencils, factors)
         slopes = first.reshape(slopes.shape) / (2 * STEP)
         hessians = second[..., 0].reshape(hessians.shape) / (2 * STEP) ** 2
-    return table[..., :size], slopes, hessians
+    kinds = slice(1), slice(1, 1 + shares.shape[1]), slice(1 + shares.shape[1], None)
+    phi, psi, c = (Expansion(table[:, kind, :size], slopes[..., kind]) for kind in kinds)
+    return phi, psi, c, hessians
 
 
 def all_couplings(trial: Trial, nodes: Array) -> Array:
@@ -157,8 +168,7 @@ def all_couplings(trial: Trial, nodes: Array) -> Array:
     weights = np.zeros(nodes.shape[:2])
     weights[:, : trial.weights.shape[-1]] = trial.weights
     points, weights = (nodes, weights) if game.separate else (nodes[0], weights[0])
-    for pair, cases, fits in game.split(mixture.cuts):
-        mass = mixture.shares[:, game.scenario[cases]] * pair.weight
+    for pair, fits, mass in mixture.parts():
         cut, case = np.nonzero(mass)
         if len(cut):
             found = pair.couplings(points, weights, fits[cut, case], case)
@@ -177,16 +187,16 @@ def _variables(
     support: Array,
     weights: Array,
     peaks: Peaks,
-    slopes: Array,
+    sensitivity: Expansion,
     hessians: Array,
-    rises: Array,
 ) -> tuple[Array, Array]:
     """Which coordinates of the support may slide, and which peaks may enter as new points.
 
     A point slides if Newton's rule predicts the rise to the peak above it. That fails at a kink
     and far from a peak. Then the peak enters, and weight moves to it instead.
     """
-    n = support.shape[1]
+    n, slopes = support.shape[1], sensitivity.slopes[..., 0]
+    rises = sensitivity.values[:, 0, n : 2 * n] - sensitivity.values[:, 0, :n]
     free, there = space.resolution(support) > 0, peaks.points[:, :n] == support
     # The quadratic at a point rises by -g H⁻¹ g / 2, if it is concave.
     curvatures, axes = principal_axes(hessians, free)
@@ -208,7 +218,7 @@ def _variables(
 
 
 def _best_step(
-    cuts: Array,
+    gradients: Array,
     levels: Array,
     couplings: Array,
     hessian: Array,
@@ -221,7 +231,7 @@ def _best_step(
     The variables are δ, then the moments, each of its point `owner`, and last the rise of t.
     `room` (2, moments) is how far a point may slide up and down.
     """
-    m, size, lowest = len(weights), cuts.shape[1], levels.argsort()[:MAX_CUTS]
+    m, size, lowest = len(weights), gradients.shape[1], levels.argsort()[:MAX_CUTS]
     curvature = np.zeros((size + 1, size + 1))
     curvature[:size, :size] = 2 * couplings.T @ couplings
     curvature[m:size, m:size] -= hessian / weights[owner]
@@ -233,7 +243,11 @@ def _best_step(
 
     # No cut is below the rise; weights are positive and sum to at most 1; slides stay in bounds.
     identity = np.eye(size + 1)
-    limits = [identity[size] - cuts[lowest] @ identity[:size], -identity[:m], identity[:m].sum(0)]
+    limits = [
+        identity[size] - gradients[lowest] @ identity[:size],
+        -identity[:m],
+        identity[:m].sum(0),
+    ]
     slack = [levels[lowest] - levels[lowest[0]], weights, [0]]
     for sign, side in zip((1, -1), room, strict=True):
         limits.append(sign * identity[m:size] - side[:, None] * identity[owner])
@@ -255,7 +269,7 @@ def thinned(trial: Trial) -> Array:
     """Weights on few of the points that keep each fit and its loss, by Carathéodory's theorem."""
     game, weights, mixture = trial.mixture.game, trial.weights, trial.mixture
     tidy = len(weights) <= 2 * (game.parameters + 1) and weights.min() > MAX_OWED
-    if tidy or mixture.cuts[..., 0].size > MAX_POINTS:  # each fit would need a point of its own
+    if tidy or len(mixture.cuts) * len(game.scenario) > MAX_POINTS:  # each fit needs a point
         return weights
     losses = game.losses(mixture.cuts, trial.points)[mixture.shares > 0] / trial.value
     couplings = all_couplings(trial, trial.points[None])[0] / np.sqrt(trial.value)

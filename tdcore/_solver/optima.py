@@ -33,7 +33,7 @@ class LocalOptima:
     def __call__(self, theta: Array, effort: Effort = THOROUGH) -> list[Solution]:
         """For each column of `theta`. With less `effort` they are estimates, to guide a search."""
         wanted = [*map(tuple, theta.T.tolist())]
-        known = self._checked if effort is THOROUGH else self._solved
+        known = self._checked if effort.thorough else self._solved
         left, alone = [key for key in dict.fromkeys(wanted) if key not in known], 2
         while left:
             report(f"{len(left):,} local designs to go")
@@ -55,7 +55,7 @@ class LocalOptima:
 
     def _store(self, solutions: dict[Key, Solution], effort: Effort) -> None:
         self._solved |= solutions
-        if effort is THOROUGH:
+        if effort.thorough:
             self._checked |= set(solutions)
 
     def _nearest(self, keys: list[Key]) -> list[Solution]:
@@ -78,7 +78,7 @@ class LocalOptima:
             trial = mixture.game.play(points, weights, mixture, quick)
             peaks = trial.mixture.peaks(points, quick)
             bounds = peaks.heights.max(axis=1)
-            gaps = 1 - trial.totals / bounds
+            gaps = 1 - trial.lower_bounds / bounds
             for i in np.flatnonzero((gaps <= self._tol / 2) & (bounds > floor[left])):
                 found[keys[left[i]]] = _solution(trial, trial.mixture, bounds, int(i))
             # As in the main loop, go on below tol while that comes cheaply.
@@ -89,7 +89,7 @@ class LocalOptima:
             step = newton_step(_of(trial, going), Peaks(*(part[going] for part in peaks)))
             points, weights = step.designs(gaps[going])
             left, before, mixture = left[going], gaps[going], step.reply
-        if found and effort is THOROUGH:
+        if found and effort.thorough:
             found = self._confirmed(found)
         self._store(found, effort)
         return [key for key in keys if key not in found]
@@ -114,13 +114,13 @@ def _solution(trial: Trial, mixture: Mixture, bounds: Array, i: int) -> Solution
     game = Game.summed(mixture.of(np.array([i])).game.pairs[0])
     own = Mixture(game, mixture.cuts[cuts, i, None], mixture.shares[cuts, i, None])
     design = trial.points[i, points], trial.weights[i, points]
-    best = Trial(*design, own, trial.values[:1, [i]], trial.allowance[[i]])
+    best = Trial(*design, own, trial.payments[:1, [i]], trial.allowance[[i]])
     return Solution(best, own, min(best.value, bounds[i]), bounds[i])
 
 
 def _of(trial: Trial, cases: Array) -> Trial:
     design = trial.points[cases], trial.weights[cases]
-    return Trial(*design, trial.mixture.of(cases), trial.values[:, cases], trial.allowance[cases])
+    return Trial(*design, trial.mixture.of(cases), trial.payments[:, cases], trial.allowance[cases])
 
 
 def _stacked(game: Game, solutions: list[Solution]) -> tuple[Array, Array, Mixture]:

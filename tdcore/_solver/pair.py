@@ -17,7 +17,7 @@ from .fit import Data, Fitter
 from .rival import Rival
 from .screening import survey
 from .search import BestFits, search
-from .settings import ROUNDING, THOROUGH, TOL, Effort
+from .settings import ROUNDING, TOL, Effort
 
 
 class Given(NamedTuple):
@@ -47,10 +47,10 @@ class Pair:
         """With these runs made already. Refuses a rival that is never defined at one of them."""
         if not given:
             return self
-        curve, trials = self.rival.curve, self.rival.trials
-        values = curve(given.points, trials)
+        curve, samples = self.rival.curve, self.rival.samples
+        values = curve(given.points, samples)
         for i in np.flatnonzero(~np.isfinite(values).any(axis=0))[:1]:
-            curve.require_finite(values[:, [i]], given.points[[i]], trials)
+            curve.require_finite(values[:, [i]], given.points[[i]], samples)
         return replace(self, given=given, _fitters=[])
 
     def at(self, theta: Array) -> "Pair":
@@ -96,7 +96,7 @@ class Pair:
     def fit(self, points: Array, weights: Array, known: Array, effort: Effort) -> BestFits:
         """See `search`. The last check verifies what is linear, and scans, on this very design."""
         data, fitter = self.data(points, weights), self.fitter
-        if effort is THOROUGH:
+        if effort.thorough:
             linear = self.rival.linear_at(data.points.reshape(-1, points.shape[-1]), fitter.linear)
             if (linear != fitter.linear).any():
                 self._fitters.append(fitter := Fitter.on(self.rival, linear, data))
@@ -119,7 +119,7 @@ class Pair:
 
     def floor(self) -> Array:
         """For each case, a loss that cannot be told from 0. Refuses a truth that is not finite."""
-        size, spread = survey(self.truth, self.theta)
+        size, variation = survey(self.truth, self.theta)
         loss, points = self.rival.loss, self.truth.space.spread
         if not loss.normal:
             for cases in batches(len(size), len(grid := self.truth.space.grid().points)):
@@ -128,9 +128,9 @@ class Pair:
             loss.require_divergence(points, truths[0])
             # The means' size in the units of the loss, from what a slight change in them costs.
             slight = np.abs(loss.residuals(points, truths, 0.999 * truths))
-            size = spread = 1e3 * np.fmax.reduce(slight, axis=1)
+            size = variation = 1e3 * np.fmax.reduce(slight, axis=1)
         # A search may stop a little short of a limit in which the rival equals the truth.
-        return np.square(ROUNDING * size + 2 * TOL * spread * (~self.rival.linear).any())
+        return np.square(ROUNDING * size + 2 * TOL * variation * (~self.rival.linear).any())
 
     @property
     def fitter(self) -> Fitter:
@@ -148,7 +148,7 @@ class Pair:
                 "changing with it, as with a very high frequency. Give it narrower bounds."
             )
         if not (rival.loss.normal or rival.loss.custom):
-            curves = rival.curve(even.points, np.c_[rival.trials, fitter.scan.nodes(32)[0].T])
+            curves = rival.curve(even.points, np.c_[rival.samples, fitter.scan.nodes(32)[0].T])
             for end in (0, rival.loss.greatest):
                 for point in even.points[(curves == end).all(axis=0) & (even.truths[0] != end)]:
                     raise ValueError(

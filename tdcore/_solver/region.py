@@ -21,7 +21,7 @@ from .space import Grid, lattice
 class Region:
     """A finite table of `rows` of parameters, in which the `ranged` ones also vary over a box.
 
-    A *position* is a row number followed by one coordinate for each range, within the `box`.
+    A position in it is a row number, and then a coordinate for each range, within the `box`.
     """
 
     def __init__(

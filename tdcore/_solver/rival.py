@@ -21,7 +21,7 @@ from .space import Space
 class Rival:
     """A model with its bounds `lower` and `upper`. `linear` marks what is so on the space.
 
-    `trials` (parameters, trials) are values on which to test the model.
+    `samples` (parameters, samples) are values on which to test the model.
     """
 
     def __init__(self, model: Model, space: Space, loss: Loss) -> None:
@@ -29,12 +29,12 @@ class Rival:
         bounds = [model.bounds.get(name, (-np.inf, np.inf)) for name in self.names]
         self.lower, self.upper = np.reshape(bounds, (-1, 2)).T
         self._bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
-        self.trials = _trial_values(self.lower, self.upper, space)
-        self.curve = Curve(model, space, "the rival", self.trials[:, 0])
-        warn_if_settings_interact(self.curve, self.trials[:, 0])
+        self.samples = _sample_values(self.lower, self.upper, space)
+        self.curve = Curve(model, space, "the rival", self.samples[:, 0])
+        warn_if_settings_interact(self.curve, self.samples[:, 0])
         self.linear = self.linear_at(space.spread, np.full(len(bounds), loss.normal))
         for name in (name for name in self.names[~self.linear] if name not in model.bounds):
-            survey(self.curve, self.trials[:, :1])  # an undefined value is the likelier fault
+            survey(self.curve, self.samples[:, :1])  # an undefined value is the likelier fault
             example = f"such as bounds={{{name!r}: (0, None)}}"
             raise ValueError(
                 f"the rival's parameter {name!r} is not linear, so it needs bounds, {example}: "
@@ -124,18 +124,18 @@ class Rival:
     def _adds_up(self, points: Array, linear: Array) -> bool:
         """Whether the curve is the sum of its terms, for coefficients of either sign."""
         # Values beyond the bounds, which may be absurd, are tried only once these have passed.
-        other = np.where(linear[:, None], np.roll(self.trials, 1, axis=1), self.trials)
+        other = np.where(linear[:, None], np.roll(self.samples, 1, axis=1), self.samples)
         first, middle, last = (
-            self.curve(points, t[:, :3]) for t in (self.trials, (self.trials + other) / 2, other)
+            self.curve(points, t[:, :3]) for t in (self.samples, (self.samples + other) / 2, other)
         )
         slack = 1e-6 * (np.abs(first) + np.abs(last)) + 1 / LARGE  # an underflow has no digits
         if (np.abs(first + last - 2 * middle) > slack).any():
             return False
         for sign in (1, -3):
-            trials = np.where(linear[:, None], sign * self.trials, self.trials)
-            total = self.curve(points, trials)
-            offset, columns = self.terms(points, linear, trials[~linear].T)
-            terms = columns * trials[linear, :, None]
+            samples = np.where(linear[:, None], sign * self.samples, self.samples)
+            total = self.curve(points, samples)
+            offset, columns = self.terms(points, linear, samples[~linear].T)
+            terms = columns * samples[linear, :, None]
             size = np.abs(offset) + np.abs(terms).sum(axis=0)
             error = np.abs(total - offset - terms.sum(axis=0))
             # A probe can overflow a term that is huge already, as x ** 100 is.
@@ -149,10 +149,10 @@ class Rival:
 
     def _refuse_gaps(self) -> None:
         """Bounds must not allow a pole or an undefined value. Overflow and underflow do no harm."""
-        curve, grid, trials = self.curve, self.space.grid().points, self.trials
-        starts = np.flatnonzero(~np.isfinite(curve(grid, trials).sum(axis=1)))
-        harmless = [row for row in starts if curve.overflows(grid, trials[:, row])]
-        survey(curve, np.delete(trials, harmless, axis=1))
+        curve, grid, samples = self.curve, self.space.grid().points, self.samples
+        starts = np.flatnonzero(~np.isfinite(curve(grid, samples).sum(axis=1)))
+        harmless = [row for row in starts if curve.overflows(grid, samples[:, row])]
+        survey(curve, np.delete(samples, harmless, axis=1))
 
 
 def regression(columns: Array, target: Array, weights: Array) -> tuple[Array, Array, list[Array]]:
@@ -218,12 +218,12 @@ def bounded_regression(
     return solved, np.where(table.min(axis=0)[..., None] < np.inf, residuals, np.nan), basis
 
 
-def _trial_values(lower: Array, upper: Array, space: Space) -> Array:
-    """Unremarkable values (parameters, trials) within the bounds: near 1, near x, and across."""
+def _sample_values(lower: Array, upper: Array, space: Space) -> Array:
+    """Unremarkable values (parameters, samples) within the bounds: near 1, near x, and across."""
     unit = np.random.default_rng(0).random((len(lower), 24))
     low, high = lower[:, None], upper[:, None]
     modest = np.where(high > 0, np.maximum(low, 0) + 0.2 + 2 * unit, high - 0.2 - 2 * unit)
     near_x = (space.lower[0] + space.width[0] * unit) * np.resize([1, -1], 24)
     across = np.where(np.isfinite(high - low), low + (high - low) * unit, modest)
-    trials = np.c_[modest[:, :6], near_x[:, 6:12], across[:, 12:]]
-    return np.where((low < trials) & (trials < high), trials, across)
+    samples = np.c_[modest[:, :6], near_x[:, 6:12], across[:, 12:]]
+    return np.where((low < samples) & (samples < high), samples, across)

@@ -33,11 +33,10 @@ def capped(pair: Pair, fits: Array, points: Array) -> Array:
 
 def warn_of_saturation(mixture: Mixture, points: Array, weights: Array, value: float) -> bool:
     """If a capped loss may affect the `value` of this design. Says whether."""
-    for pair, cases, fits in mixture.game.split(mixture.cuts):
+    for pair, fits, mass in mixture.parts():
         if pair.rival.loss.least < 0:
             continue
         curve, (x, w, _) = pair.rival.curve, pair.data(points, weights)
-        mass = mixture.shares[:, mixture.game.scenario[cases]] * pair.weight
         seen, hidden = np.zeros((2, len(x)))
         for part in batches(len(x), mass.size):
             losses = mass[..., None] * w[part] * capped(pair, fits, x[part])

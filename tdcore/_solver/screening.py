@@ -14,16 +14,16 @@ from .settings import TOL
 
 
 def survey(curve: Curve, parameters: Array) -> tuple[Array, Array]:
-    """The size and the spread of the curves (parameters, curves), which must be finite."""
+    """The size and the variation of the curves (parameters, curves), which must be finite."""
     grid = curve.space.grid().points
-    size, spread = np.empty((2, parameters.shape[1]))
+    size, variation = np.empty((2, parameters.shape[1]))
     for rows in batches(parameters.shape[1], len(grid)):
         values = curve(grid, parameters[:, rows])
         curve.require_finite(values, grid, parameters[:, rows])
         if curve.space.ranges:
             _refuse_poles(curve, values, parameters[:, rows])
-        size[rows], spread[rows] = np.abs(values).max(axis=1), np.ptp(values, axis=1)
-    return size, spread
+        size[rows], variation[rows] = np.abs(values).max(axis=1), np.ptp(values, axis=1)
+    return size, variation
 
 
 def _refuse_poles(curve: Curve, values: Array, parameters: Array) -> None:

@@ -37,7 +37,7 @@ class BestFits(NamedTuple):
 
 def search(fitter: Fitter, data: Data, known: Array, effort: Effort) -> BestFits:
     """Descend from the `known` fits (known, cases, parameters), and from the dips of a scan."""
-    cases, thorough = len(data.truths), effort is THOROUGH
+    cases, thorough = len(data.truths), effort.thorough
     if fitter.linear.all() and not thorough:  # least squares needs no search
         best = fitter.project(data, np.empty((cases, 1, 0)))[0].swapaxes(0, 1)
         return BestFits(best.repeat(len(known), axis=0), best, np.zeros(cases))

@@ -32,6 +32,7 @@ class Effort(NamedTuple):
     starts: int  # of descents from the scan's dips; on the way, the truths of a prior share them
     iterations: int  # of each descent
     min_gain: float  # a descent ends when it gains less than this share
+    thorough: bool = False  # whether the result is to be claimed
 
 
 # A gain below this share is rounding error.
@@ -40,7 +41,7 @@ MIN_GAIN = 1e-11
 FOLLOW, QUICK = Effort(0, 0, 20, 1e-8), Effort(128, 12, 20, 1e-8)
 # A value is true only if its fit is the best one, so the last check looks hard. It also verifies
 # what is linear, searches all the parameters at once, and allows for rounding error.
-THOROUGH = Effort(2048, 60, 200, MIN_GAIN)
+THOROUGH = Effort(2048, 60, 200, MIN_GAIN, thorough=True)
 # A model that must be called for one curve at a time gets a scan this many times smaller.
 SLOW_MODEL = 6
 # Fits whose losses are within this share nearly tie. So many of them are the mark of a kink.

@@ -50,10 +50,12 @@ def optimise(
         gaps.append(state.gap)
         report(f"the bounds differ by {max(state.gap, 0):.1e}")
 
+        # While Newton's step works, digits come cheaply, so aim lower than is needed.
         met = state.gap <= (tol / 2 if misses else target_gap(game, tol))
         if met or stalled(gaps, PATIENCE) or state.degenerate or not rounds_left:
             solution, checks = state.check(tol, last_check), checks + 1
-            # Go on only if the check has found something new, and a gap that rounds could close.
+            # Go on only if the check has changed the gap, and more rounds could close it. They
+            # cannot remove the allowance for rounding, which only the solution's gap includes.
             unchanged = gaps[-1] / 10 < state.gap < 2 * gaps[-1]
             only_rounding_is_left = state.gap <= max(tol, solution.gap / 2)
             if unchanged or only_rounding_is_left or checks > MAX_RECHECKS:

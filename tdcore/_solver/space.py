@@ -21,7 +21,6 @@ from .settings import (
     MAX_DIMENSIONS,
     MAX_PEAKS,
     STEP,
-    THOROUGH,
     Effort,
 )
 
@@ -88,7 +87,7 @@ class Space:
         return moved
 
     def merged(self, points: Array, weights: Array, reach: float = 0) -> tuple[Array, Array]:
-        """Points within `reach` of each other, as a share of the ranges, become their centre."""
+        """Points within `reach` of each other, a share of their resolution, become their centre."""
         return pool(points, weights, reach * self.resolution(points).max(axis=0))[:2]
 
     def vicinity(self, points: Array, reach: float) -> Array:
@@ -148,7 +147,7 @@ def find_peaks(
 
     ``heights(which, points)`` evaluates function ``which[i]`` at ``points[i]``.
     """
-    grid = space.grid(fine := effort is THOROUGH)
+    grid = space.grid(effort.thorough)
     high = np.where(on_grid >= on_grid.max(axis=1, keepdims=True) / 10, -on_grid, np.inf)
     points = np.hstack([starts, grid.points[lowest_dips(high, grid.neighbours, MAX_PEAKS)]])
     flat, which = rows_of(points), np.arange(len(points)).repeat(points.shape[1])
@@ -163,7 +162,7 @@ def find_peaks(
 
     if space.ranges:
         box = space.lower[space.ranged], space.upper[space.ranged]
-        effort = effort._replace(iterations=50 if fine else 12)
+        effort = effort._replace(iterations=50 if effort.thorough else 12)
         tops = descend(depths, flat[:, space.ranged], box, effort, units, 100 * STEP)
         flat = space.placed(flat, tops)
     reached = heights(which, flat[:, None]).reshape(points.shape[:2])

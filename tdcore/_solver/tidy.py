@@ -128,8 +128,8 @@ def _aligned(mean: Mixture, points: Array, weights: Array) -> tuple[Array, Array
 
     def moved(change: Array) -> tuple[Array, Array]:
         slides = change[n:].reshape(points.shape) * space.width * (space.resolution(points) > 0)
-        shares = weights * np.exp(change[:n].clip(-10, 10))  # even a wild step must give a design
-        return (points + slides / 10).clip(space.lower, space.upper), shares / shares.sum()
+        mass = weights * np.exp(change[:n].clip(-10, 10))  # even a wild step must give a design
+        return (points + slides / 10).clip(space.lower, space.upper), mass / mass.sum()
 
     for _ in range(6):
         points = _at_the_ends(
