@@ -69,16 +69,19 @@ class Efficiencies:
         return (trial.lower_bounds / best)[index.ravel()]
 
     def dips(
-        self, design: Design, starts: Array, effort: Effort, refinement: int = 1
+        self, design: Design, starts: Array, effort: Effort, refinement: int = 1, claim: float = 0
     ) -> tuple[Array, Array]:
-        """Local minima, lowest first, and their values: from the `starts` and a grid's dips."""
+        """Local minima, lowest first, and their values: from the `starts` and a grid's dips.
+
+        If the grid itself falls well below the design's `claim`, its nodes will do.
+        """
         region, grid = self.region, self.region.grid(refinement)
         values = self.at(design, grid.points, effort)
         lowest = lowest_dips(values[None], grid.neighbours, 2 * effort.starts)[0]
         deep = lowest[values[lowest] < 1.2 * values.min() + TOL]
         positions = np.vstack([grid.points[deep], starts])
 
-        if region.ranged:
+        if region.ranged and values.min() >= 0.9 * claim:
             # A claim needs fewer digits than a design does.
             min_gain = np.sqrt(self.precision) / 100 if effort.thorough else 0
             positions = self._descended(design, positions, min_gain)
@@ -157,7 +160,7 @@ def solve_maximin(
         if effort.thorough:
             dips, values, settled = efficiencies.worst(design, np.vstack([dips, truths[active]]))
         else:
-            dips, values = efficiencies.dips(design, dips, QUICK)
+            dips, values = efficiencies.dips(design, dips, QUICK, claim=solution.value)
             # A small gap that has stopped shrinking may come from a descent that stuck.
             if gaps[-1] / PROGRESS < 1 - values[0] / solution.value < WIDE_GAP:
                 dips[0], values[0] = efficiencies.along_valley(design, dips[0], QUICK)

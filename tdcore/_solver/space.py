@@ -151,17 +151,18 @@ def find_peaks(
     high = np.where(on_grid >= on_grid.max(axis=1, keepdims=True) / 10, -on_grid, np.inf)
     points = np.hstack([starts, grid.points[lowest_dips(high, grid.neighbours, MAX_PEAKS)]])
     flat, which = rows_of(points), np.arange(len(points)).repeat(points.shape[1])
+    box = space.lower[space.ranged], space.upper[space.ranged]
 
     def depths(rows: Array, values: Array) -> Array:
         """A descent minimises a sum of squares, and the square of this is 1 / height."""
         return heights(which[rows], space.placed(flat[rows, None], values))[..., None] ** -0.5
 
     def units(values: Array) -> Array:
-        lengths = space.resolution(space.placed(space.lower, values))
-        return np.where(lengths > 0, lengths, 1e-6 * space.width)[:, space.ranged] / 100
+        """About a cell of the grid: 1% of the range, or the distance from a nearby end."""
+        room, width = np.minimum(values - box[0], box[1] - values), box[1] - box[0]
+        return np.where(room > 0, np.minimum(room, width / 100), 1e-8 * width)
 
     if space.ranges:
-        box = space.lower[space.ranged], space.upper[space.ranged]
         effort = effort._replace(iterations=50 if effort.thorough else 12)
         tops = descend(depths, flat[:, space.ranged], box, effort, units, 100 * STEP)
         flat = space.placed(flat, tops)

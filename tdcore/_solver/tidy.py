@@ -1,6 +1,6 @@
 """The simplest design that is as good as a given one, and one that could be run.
 
-Cutting planes leave clusters of points and traces of weight. Where many designs are optimal,
+Cutting planes leave clusters of points and tiny weights. Where many designs are optimal,
 Carathéodory's theorem finds one on few points: any weights will do that leave each fit's normal
 equations and its loss unchanged.
 """
@@ -80,7 +80,7 @@ def _simpler(trial: Trial) -> Iterator[tuple[Array, Array]]:
     """One design of each size, the boldest first: points merged, and small weights dropped."""
     space, seen = trial.mixture.game.space, set()
     reaches = [share * space.width for share in (3e-2, 1.5e-2, 7e-3, 3e-3, 1e-4, 1e-6)]
-    reaches.insert(4, space.vicinity(trial.points, 3e-3))
+    reaches.insert(4, space.vicinity(trial.points, 3e-2))
     for weights in (thinned(trial), trial.weights):
         for reach in reaches:
             points = trial.points
@@ -90,8 +90,9 @@ def _simpler(trial: Trial) -> Iterator[tuple[Array, Array]]:
             points, mass, _ = pool(points, weights, reach * space.ranged)
             for least in (1e-2, MIN_WEIGHT, 1e-6, ROUNDING):
                 keep = mass > least
-                if keep.any() and keep.sum() not in seen:
-                    seen.add(keep.sum())
+                # A vicinity, with a reach for each point, can give another design of the same size.
+                if keep.any() and (kind := (keep.sum(), reach.ndim)) not in seen:
+                    seen.add(kind)
                     yield points[keep], mass[keep] / mass[keep].sum()
 
 
