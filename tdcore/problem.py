@@ -247,6 +247,7 @@ class Problem:
             truth = self.true._taking(names)
             self._truths[names] = Curve(truth, self._space, "the true model", theta[:, 0])
             warn_if_settings_interact(self._truths[names], theta[:, 0])
+        self._truths[names].verify(theta)
         return Pair(self._truths[names], self._rival, theta, np.ones(theta.shape[1]))
 
     def _standardized(self, pair: Pair, tol: float) -> tuple[Pair, list[Solution]]:

@@ -77,7 +77,11 @@ class Result(Tabular):
 
     @property
     def fits(self) -> Prior:
-        """The rival's parameters in the certificate, with their shares. Needs a single rival."""
+        """The rival's parameters in the certificate, with their shares. Needs a single rival.
+
+        The shares weigh the fits' losses in the sensitivity. So for an efficiency, each includes
+        the division by its truth's optimum.
+        """
         if self._stored_fits is not None:
             return self._stored_fits
         (pair, fits, mass), *others = self._live.certificate.parts()

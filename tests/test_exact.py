@@ -157,3 +157,10 @@ def test_points_that_slide_to_one_peak_become_one():
     problem = td.Problem(td.Model(competitive), rival, [(0, 30), (0, 40)])
     plan = problem.local({"v": 7.3, "k": 4.4, "i": 2.6}).exact(12)
     assert sorted(plan.counts) == [1, 3, 3, 5] and plan.efficiency > 0.99
+
+
+@pytest.mark.parametrize("top", [1e4, 1e7])
+def test_points_slide_on_a_range_that_spans_decades(top):
+    rival = td.Model(lambda x, a, k: a * -np.expm1(-x / k), {"k": (0, None)})
+    result = td.Problem(td.Model(lambda x: x / (1 + x)), rival, (0, top)).local({})
+    assert result.exact(3).efficiency >= result.efficiency(td.Design([0.45, 4.09, top])) - 1e-4

@@ -125,3 +125,82 @@ BAD_INPUT = {
 def test_bad_input_names_the_cause(cause):
     with pytest.raises(ValueError, match=cause):
         BAD_INPUT[cause]()
+
+
+def added_in_place(x, a, b, k):
+    y = a * x
+    y += b * np.exp(-k * x)
+    return y
+
+
+def rescaled_in_place(x, a, b, k):
+    x *= 2
+    k /= 2
+    return a * x / 2 + b * np.exp(-k * x)
+
+
+def masked(x, a, b, k):
+    y = a * x + b * np.exp(-k * x)
+    y[y > 1e300] = np.inf
+    return y
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        added_in_place,
+        rescaled_in_place,
+        masked,
+        lambda x, a, b, k: np.sum([a * x, b * np.exp(-k * x)], axis=0),
+        lambda x, a, b, k: np.polyval([b, 0], np.exp(-k * x)) + np.polyval([a, 0], x),
+        lambda x, a, b, k: a * x + b * (np.exp(-k * x) if np.all(k > 0) else 1),
+    ],
+)
+def test_any_way_of_writing_linear_and_nonlinear_terms_gives_the_same_value(function):
+    def plain(x, a, b, k):
+        return a * x + b * np.exp(-k * x)
+
+    prior, truth = td.Prior({"c": [1, 2]}), td.Model(lambda x, c: 1 / (c + x))
+    found, expected = (
+        td.Problem(truth, td.Model(f, {"k": (0, 3)}), (0, 5)).bayes(prior)
+        for f in (function, plain)
+    )
+    assert found.converged and found.value == pytest.approx(expected.value, rel=1e-5)
+
+
+def lag_in_minutes(x, k):
+    k /= 60
+    return 1 - np.exp(-np.maximum(x - k, 0))
+
+
+def box_cox(x, k):
+    return np.log1p(x) if np.all(k == 0) else ((1 + x) ** k - 1) / k
+
+
+@pytest.mark.parametrize(
+    "function, columns",
+    [
+        (lag_in_minutes, {"k": [0, 30, 60]}),
+        (box_cox, {"k": [0.5, 0, -0.5]}),
+        (lambda x, k: np.sqrt(x) if np.any(k > 2) else x**k, {"k": [0.2, 3, 0.7]}),
+        (
+            lambda x, d, p, q: np.sqrt(x) + d * np.exp(-np.mean([p, q]) * x),
+            {"d": [0, 3, 3], "p": [1, 0.2, 5], "q": [1, 0.3, 6]},
+        ),
+    ],
+)
+def test_the_first_truth_that_a_problem_meets_does_not_decide_how_the_rest_are_called(
+    function, columns
+):
+    problem, rows = td.Problem(td.Model(function), LINE, (0, 4)), np.transpose([*columns.values()])
+    problem.local(dict(zip(columns, rows[0], strict=True)))
+    result = problem.bayes(td.Prior(columns))
+    x, w = result.design.points, result.design.weights
+    truths = np.transpose([function(x, *row) for row in rows])
+    real = np.polyfit(x, truths, 1, w=np.sqrt(w), full=True)[1].mean()
+    assert result.converged and result.value == pytest.approx(real)
+
+
+def test_an_infinite_range_of_a_parameter_that_the_rival_matches_is_refused_by_name():
+    with pytest.raises(ValueError, match="'e0' hardly changes the loss"):
+        td.Problem(EMAX, LINE, (0, 5)).maximin({**THETA, "e0": (0, None)})

@@ -36,8 +36,8 @@ class Curve:
             self.function = lambda x, *values: model.function(space.coding.argument(x), *values)
         if space.factors > 1 or space.coding.has_text:
             self.pointwise = self._mixes_settings(example)
-        self.broadcasts = not self.pointwise and self._try_broadcasting(example)
-        self.traceable = self.broadcasts
+        self.broadcasts = self.traceable = not self.pointwise
+        self.verify(np.outer(generic(example), [1, 1.001]))
         try:  # planted errors must leave the formula working, and flip none of its branches
             values = self(space.spread, row := generic(example)[:, None])
             error = self.rounding(space.spread, row, values)
@@ -46,10 +46,15 @@ class Curve:
             self.traceable = False
 
     def __call__(self, points: Array, parameters: Parameters) -> Array:
-        values = (self._all_at_once if self.broadcasts else self.row_by_row)(points, parameters)
+        values = self._by_fastest_way(points, parameters)
         if isinstance(parameters, np.ndarray) and not len(parameters):
             return values * np.ones((*parameters.shape[1:], 1))
         return values
+
+    def verify(self, parameters: Array) -> None:
+        """Stop broadcasting, unless it is right for these curves (parameters, curves)."""
+        if self.broadcasts and parameters.shape[1] > 1 and not self._broadcasts_for(parameters):
+            self.broadcasts = self.traceable = False
 
     def rounding(self, points: Array, parameters: Array, values: Array) -> Array:
         """The rounding error in these `values`. In an opaque function only the inputs can err."""
@@ -109,25 +114,34 @@ class Curve:
             singly = [self._one_value(point, row) for point in points]
         except Exception:  # it needs arrays, and so was written for them
             return False
-        together = self.row_by_row(points, list(row))
-        slack = ROUNDING * np.abs(np.nan_to_num(singly, posinf=0, neginf=0)).max()
-        return bool((np.abs(together - singly) > slack).any())
+        return not _agree(self.row_by_row(points, list(row)), np.array(singly))
 
-    def _try_broadcasting(self, example: Array) -> bool:
-        points = self.space.spread[1:-1][:7] if len(self.space.spread) > 3 else self.space.spread
-        pair = [value * np.array([1, 1.001]) for value in example]
-        expected = self.row_by_row(points, pair)
-        # Two curves on the same points; and the second one on its own, reversed points.
-        for given, order in ((points, 1), (np.stack([points, points[::-1]]), -1)):
-            try:
-                first, second = self._all_at_once(given, pair) * np.ones((2, 1))
-            except Exception:  # any failure only shows that the function does not broadcast
-                return False
-            found = np.array([first, second[::order]])
-            agree = np.abs(found - expected) <= ROUNDING * np.abs(expected)
-            if not (agree | ~np.isfinite(found) & ~np.isfinite(expected)).all():
-                return False
-        return True
+    def _broadcasts_for(self, parameters: Array) -> bool:
+        points, ones = self.space.spread, np.ones((parameters.shape[1], 1))
+        # Two curves also get points of their own. Those leave out the ends, as x.max() would show.
+        inner = np.arange(len(points))[1:-1][:7] if len(points) > 3 else np.arange(len(points))
+        own = np.stack([inner, inner[::-1]])
+        try:
+            together = self._all_at_once(points, parameters) * ones
+            apart = self._all_at_once(points[own], parameters[:, :2])
+        except Exception:  # any failure only shows that the function does not broadcast
+            return False
+        # A test of all the curves, such as np.any(k == 0), errs at an extreme or leaves a NaN.
+        undefined = np.isnan(together.sum(axis=1)).argmax()
+        rows = np.r_[0, 1, parameters.argmin(axis=1), parameters.argmax(axis=1), undefined]
+        plain = self.row_by_row(points, parameters[:, rows]) * ones[rows]
+        return _agree(together[rows], plain) and _agree(
+            apart, np.take_along_axis(plain[:2], own, 1)
+        )
+
+    def _by_fastest_way(self, points: Array, parameters: Parameters) -> Array:
+        if self.broadcasts:
+            with suppress(Exception):
+                return self._all_at_once(points, parameters)
+            with suppress(Exception):  # a step such as y /= k + x needs parameters of one shape
+                _, *alike = np.broadcast_arrays(points[..., 0, 0], *parameters)
+                return self._all_at_once(points, alike)
+        return self.row_by_row(points, parameters)
 
     def _all_at_once(self, points: Array, parameters: Parameters) -> Array:
         arguments = _arguments(points, parameters)
@@ -180,6 +194,13 @@ def generic(parameters: Array) -> Array:
     return np.where(parameters == 0, 1e-3, parameters)
 
 
+def _agree(first: Array, second: Array) -> bool:
+    """Whether these curves (curves, points) are the same but for rounding, or both undefined."""
+    size = np.abs(np.nan_to_num(second, posinf=0, neginf=0)).max(axis=-1, keepdims=True)
+    close = np.abs(first - second) <= 100 * ROUNDING * size
+    return bool((close | ~np.isfinite(first) & ~np.isfinite(second)).all())
+
+
 class _WholeNumbers(Exception):
     """``np.vectorize`` rounds all values to integers if the first is one, so ask point by point."""
 
@@ -191,9 +212,10 @@ def real(values: Any) -> Array:
 
 
 def _arguments(points: Array, parameters: Parameters) -> list[Array]:
-    return [as_x(points)] + [values[..., None] for values in parameters]
+    """Copies, in case the function writes to them."""
+    return [as_x(points)] + [values[..., None].copy() for values in parameters]
 
 
 def as_x(points: Array) -> Array:
-    """A copy, in case the function writes to its argument."""
+    """A copy, with any factors along its first axis."""
     return (points[..., 0] if points.shape[-1] == 1 else np.moveaxis(points, -1, 0)).copy()

@@ -146,23 +146,23 @@ def _slid(game: Game, points: Array, counts: Array) -> tuple[Array, Array]:
 
 
 def _uphill(best: Trial, points: Array, weights: Array) -> Trial:
-    """The best design that L-BFGS-B finds with these weights, with each range scaled to [0, 1]."""
+    """The best design that L-BFGS-B finds with these weights."""
     game, space, trials = best.mixture.game, best.mixture.game.space, []
-    lower, width = space.lower[space.ranged], space.width[space.ranged]
-    steps = np.multiply.outer([1, -1], TOL * np.diag(space.width)[space.ranged])[:, None]
+    # A coordinate moves in units of its resolution; or of its range, if it starts at an end.
+    units = np.where(space.resolution(points) > 0, space.resolution(points), space.width)
+    steps = np.multiply.outer([1, -1], TOL * units[:, None] * np.eye(space.factors))
 
-    def loss(scaled: Array) -> tuple[float, Array]:
+    def loss(slides: Array) -> tuple[float, Array]:
         """By the envelope theorem, the gradient is that of the lowest cut."""
-        moved = space.placed(points, lower + width * scaled.reshape(len(points), -1))
-        trial = game.play(moved.clip(space.lower, space.upper), weights, best.mixture, FOLLOW)
-        trials.append(trial)
-        nodes = (trial.points[:, None] + steps).clip(space.lower, space.upper)
+        moved = (points + units * slides.reshape(points.shape)).clip(space.lower, space.upper)
+        trials.append(trial := game.play(moved, weights, best.mixture, FOLLOW))
+        nodes = (moved[:, None] + steps * space.ranged).clip(space.lower, space.upper)
         heights = game.losses(trial.mixture.cuts[:1], nodes.reshape(-1, space.factors))
-        up, down = heights[0, trial.lower_bounds.argmin()].reshape(2, len(points), -1)
+        up, down = heights[0, trial.lower_bounds.argmin()].reshape(2, *points.shape)
         slopes = np.nan_to_num((up - down) * weights[:, None] / (2 * TOL) / best.value)
         return -trial.value / best.value, -slopes.ravel()
 
-    start = ((points[:, space.ranged] - lower) / width).ravel()
-    box = [(0, 1)] * len(start)
-    minimize(loss, start, method="L-BFGS-B", jac=True, bounds=box, options={"maxfun": PATIENCE})
+    box = [((end - points) / units * space.ranged).ravel() for end in (space.lower, space.upper)]
+    start, options = np.zeros(points.size), {"maxfun": PATIENCE}
+    minimize(loss, start, method="L-BFGS-B", jac=True, bounds=np.transpose(box), options=options)
     return max(trials, key=lambda trial: trial.value)

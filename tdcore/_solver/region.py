@@ -120,6 +120,12 @@ class Region:
             whole, steps = max(change(reach / 3), change(reach)), width * np.logspace(-8, -1.5, 14)
         for step in steps:  # one at a time: the model need not be defined far beyond its scale
             if not first / 2 <= loss(step) <= 2 * first or change(step) > whole / 4:
+                if width == np.inf and pair.at(pair.theta + step * direction).floor() > 2 * first:
+                    raise ValueError(
+                        f"{pair.truth.model.parameters[self.ranged[i]]!r} hardly changes the loss "
+                        "until rounding error does, as when the rival can match its term. Give it "
+                        "one value, or a finite range."
+                    )
                 return float(step)
         return float(width) if width < np.inf else 1.0
 

@@ -23,9 +23,8 @@ def rounding_error(function: Callable[..., Any], arguments: list[Array], values:
 
     def change(factors: Array) -> Array:
         _Perturbed.factors, _Perturbed.confined = cycle(factors), False
-        return np.abs(
-            np.asarray(function(*(given.view(_Perturbed) for given in arguments))) - values
-        )
+        perturbed = (given.copy().view(_Perturbed) for given in arguments)
+        return np.abs(np.asarray(function(*perturbed)) - values)
 
     # A search would find the coefficients for which one pattern of errors cancels. So try two.
     error = np.fmax(change(FACTORS), change(FACTORS[::-1])) / MAGNIFICATION
