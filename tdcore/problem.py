@@ -1,6 +1,7 @@
 """A discrimination problem, and its local, Bayesian and maximin designs."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -280,10 +281,11 @@ def warn_of_idle_factors(pairs: Sequence[Pair], made: Given | None) -> None:
     for pair in pairs:
         idle &= not pair.rival.loss.custom  # a user's divergence may be what reads it
         theta = pair.theta[:, :: 1 + len(pair.weight) // 3]
-        theta = np.hstack([theta, generic(theta)])
-        for curve, rows in (pair.rival.curve, pair.rival.samples), (pair.truth, theta):
+        curves = pair.rival.curve, pair.truth, pair.truth
+        for curve, rows in zip(curves, (pair.rival.samples, theta, generic(theta)), strict=True):
             if idle.any():
-                idle &= ignored_factors(curve, rows)
+                with suppress(ValueError):  # it may allow no such value, if a parameter is a code
+                    idle &= ignored_factors(curve, rows)
     if idle.any():
         unused = ", ".join(np.array(space.coding.labels)[idle])
         advice = "Leave it out of the space, or check how the models read it."

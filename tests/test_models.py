@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from cases import CONSTANT, EMAX, LINE, MM, PARABOLA, PLANE, THETA, assert_design
 from scipy.integrate import odeint, solve_ivp
+from scipy.interpolate import interp1d
 
 import tdcore as td
 
@@ -204,3 +205,123 @@ def test_the_first_truth_that_a_problem_meets_does_not_decide_how_the_rest_are_c
 def test_an_infinite_range_of_a_parameter_that_the_rival_matches_is_refused_by_name():
     with pytest.raises(ValueError, match="'e0' hardly changes the loss"):
         td.Problem(EMAX, LINE, (0, 5)).maximin({**THETA, "e0": (0, None)})
+
+
+BOX = [(0, 1), (0, 1)]
+RATES = np.arange(1.0, 6)
+
+
+def ordered(x, p, q):
+    slow, fast = np.sort([p, q])
+    return np.exp(-slow * x) - np.exp(-fast * x) / 2
+
+
+# A truth as someone might write it and as plain NumPy, its prior, and the space.
+WRITTEN = {
+    "a product that the first truth hides": (
+        lambda x, r: x[0] ** 2 + np.log(r) * np.prod(x),
+        lambda x, r: x[0] ** 2 + np.log(r) * x[0] * x[1],
+        {"r": [1, 5, 20]},
+        BOX,
+    ),
+    "sorted rates": (
+        ordered,
+        lambda x, p, q: np.exp(-np.minimum(p, q) * x) - np.exp(-np.maximum(p, q) * x) / 2,
+        {"p": [1, 0.2, 2, 3], "q": [2, 0.5, 0.8, 5]},
+        (0, 3),
+    ),
+    "a sum over five rates": (
+        lambda x, c: c * x * np.dot(np.ones(5), np.exp(-RATES * x)),
+        lambda x, c: c * x * sum(np.exp(-rate * x) for rate in RATES),
+        {"c": [1]},
+        (0, 3),
+    ),
+    "a model matrix": (
+        lambda x, b: np.stack([x[0], x[0] * x[1]], axis=1) @ np.array([1, b]),
+        lambda x, b: x[0] + b * x[0] * x[1],
+        {"b": [1, 2]},
+        BOX,
+    ),
+    "a quadratic form": (
+        lambda x, b: x.T @ np.array([[0, b], [0, 0]]) @ x,
+        lambda x, b: b * x[0] * x[1],
+        {"b": [1]},
+        BOX,
+    ),
+    "a coded parameter": (
+        lambda x, sex: np.exp(-{0: 1, 1: 2}[sex] * x),
+        lambda x, sex: np.exp(-(1 + sex) * x),
+        {"sex": [0, 1]},
+        (0, 3),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WRITTEN)
+def test_any_way_of_writing_the_truth_gives_the_same_value(name):
+    *functions, columns, space = WRITTEN[name]
+    found, expected = (
+        td.Problem(td.Model(f), PLANE if space == BOX else LINE, space).bayes(td.Prior(columns))
+        for f in functions
+    )
+    assert found.converged and found.value == pytest.approx(expected.value, rel=1e-5)
+
+
+@pytest.mark.parametrize("least", [0, 1e-4])
+def test_a_sum_of_the_factors_is_noticed_in_a_rival_that_mostly_saturates(least):
+    truth = td.Model(lambda x: x[0] * (x[0] + x[1]) / (200 + x[0] + x[1]))
+    design = td.Design([[50, 50], [50, 500], [500, 50], [200, 200], [500, 500]])
+    found, expected = (
+        td.Problem(truth, td.Model(f, {"k": (least, 10)}), [(50, 500)] * 2).criterion(design, {})
+        for f in (
+            lambda x, a, k: a * x[0] * (1 - np.exp(-k * np.sum(x))),
+            lambda x, a, k: a * x[0] * (1 - np.exp(-k * (x[0] + x[1]))),
+        )
+    )
+    assert found == pytest.approx(expected)
+
+
+def test_a_rival_that_reads_a_table_to_its_very_end():
+    knots = [0.5, 1, 2, 5, 50], [0, 1, 3, 4, 5]
+    found, expected = (
+        td.Problem(td.Model(lambda x: x**2), td.Model(f, {"k": (0.2, 2)}), (1, 10)).local({})
+        for f in (
+            lambda x, a, k: a * interp1d(*knots)(x / k),
+            lambda x, a, k: a * np.interp(x / k, *knots),
+        )
+    )
+    assert found.value == pytest.approx(expected.value, rel=1e-5)
+
+
+def test_a_step_at_a_listed_setting_is_not_taken_for_rounding_error():
+    minutes, hours = (
+        td.Problem(td.Model(lambda x: np.sqrt(x)), td.Model(f), np.arange(49.0)).local({})
+        for f in (
+            lambda x, a, b, c: a + b * x + c * (x >= 30),
+            lambda x, a, b, c: a + b * x + c * (x / 60 >= 0.5),
+        )
+    )
+    assert hours.converged and hours.value == pytest.approx(minutes.value)
+
+
+def test_a_vectorized_divergence_that_returns_a_whole_zero():
+    @np.vectorize
+    def deviance(x, true, rival):
+        return 0 if true == rival else 2 * (rival - true + true * math.log(true / rival))
+
+    decay, design = td.Model(lambda x, k: np.exp(-k * x), {"k": (0.1, 5)}), td.Design([0, 1, 3])
+    found, expected = (
+        td.Problem(HYPERBOLA, decay, (0, 3), errors).criterion(design, {})
+        for errors in (deviance, "poisson")
+    )
+    assert found == pytest.approx(expected)
+
+
+def test_a_divergence_that_refuses_some_means_only_bars_those():
+    decay, design = td.Model(lambda x, k: np.exp(-k * x), {"k": (0.1, 5)}), td.Design([0, 1, 3])
+    variance = interp1d([0.05, 1], [0.05, 1])
+    found, expected = (
+        td.Problem(HYPERBOLA, decay, (0, 3), errors).criterion(design, {})
+        for errors in (lambda x, t, r: (t - r) ** 2 / variance(r), lambda x, t, r: (t - r) ** 2 / r)
+    )
+    assert found == pytest.approx(expected)

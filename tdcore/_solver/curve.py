@@ -14,7 +14,7 @@ from .._arrays import Array
 from .._progress import count_call
 from ..model import Model
 from .rounding import FACTORS, rounding_error
-from .settings import MAGNIFICATION, ROUNDING, TOL
+from .settings import MAGNIFICATION, MAX_PROBES, ROUNDING, TOL
 from .space import Space
 
 Parameters = Sequence[Any] | Array
@@ -34,16 +34,10 @@ class Curve:
         self._last_error, self.function, self.pointwise = "", model.function, False
         if space.coding.has_text or (space.coding.names and not self._takes_arrays(example)):
             self.function = lambda x, *values: model.function(space.coding.argument(x), *values)
-        if space.factors > 1 or space.coding.has_text:
-            self.pointwise = self._mixes_settings(example)
-        self.broadcasts = self.traceable = not self.pointwise
-        self.verify(np.outer(generic(example), [1, 1.001]))
-        try:  # planted errors must leave the formula working, and flip none of its branches
-            values = self(space.spread, row := generic(example)[:, None])
-            error = self.rounding(space.spread, row, values)
-            self.traceable &= not (error > TOL * np.abs(values).max()).any()
-        except Exception:  # some functions accept only plain arrays
-            self.traceable = False
+        self.broadcasts = self.traceable = True
+        self.verify(np.c_[example, generic(example) * 1.001])
+        if self.traceable:
+            self.traceable = self._can_be_traced(generic(example)[:, None])
 
     def __call__(self, points: Array, parameters: Parameters) -> Array:
         values = self._by_fastest_way(points, parameters)
@@ -52,15 +46,19 @@ class Curve:
         return values
 
     def verify(self, parameters: Array) -> None:
-        """Stop broadcasting, unless it is right for these curves (parameters, curves)."""
-        if self.broadcasts and parameters.shape[1] > 1 and not self._broadcasts_for(parameters):
+        """Give up any way of calling that is wrong for these curves (parameters, curves)."""
+        points = self.space.spread[:: 1 + len(self.space.spread) // MAX_PROBES]
+        rows = parameters.T[:: 1 + parameters.shape[1] // MAX_PROBES]
+        self.pointwise = self.pointwise or any(self._is_pointwise(points, row) for row in rows)
+        if self.pointwise or (self.broadcasts and not self._broadcasts_for(points, parameters)):
             self.broadcasts = self.traceable = False
 
     def rounding(self, points: Array, parameters: Array, values: Array) -> Array:
         """The rounding error in these `values`. In an opaque function only the inputs can err."""
         if self.traceable:
-            arguments = _arguments(points, parameters)
-            return np.fmax(rounding_error(self.function, arguments, values), 0)
+            with suppress(Exception):  # a planted error may step off the end of a table
+                arguments = _arguments(points, parameters)
+                return np.fmax(rounding_error(self.function, arguments, values), 0)
         others = self(points, (parameters.T * np.resize(FACTORS, len(parameters))).T)
         return np.fmax(np.abs(others - values) / MAGNIFICATION, 0)
 
@@ -107,32 +105,43 @@ class Curve:
             return False
         return True
 
-    def _mixes_settings(self, example: Array) -> bool:
-        """Whether a function of one setting, such as ``np.prod(x)``, goes wrong on many at once."""
-        points, row = self.space.spread, generic(example)
+    def _is_pointwise(self, points: Array, row: Array) -> bool:
+        """Whether it works on single settings, but fails on many or, as np.prod(x), mixes them."""
+        together = None
+        with suppress(Exception):
+            together = self.function(as_x(points), *row) * np.ones(len(points))
+        if together is not None and self.space.factors == 1 and not self.space.coding.has_text:
+            return False
         try:
-            singly = [self._one_value(point, row) for point in points]
+            singly = np.array([self._one_value(point, row) for point in points])
         except Exception:  # it needs arrays, and so was written for them
             return False
-        return not _agree(self.row_by_row(points, list(row)), np.array(singly))
+        agree = together is not None and together.shape == singly.shape and _agree(together, singly)
+        return not (agree or np.isnan(singly).all())
 
-    def _broadcasts_for(self, parameters: Array) -> bool:
-        points, ones = self.space.spread, np.ones((parameters.shape[1], 1))
+    def _broadcasts_for(self, points: Array, parameters: Array) -> bool:
+        if parameters.shape[1] == 1:
+            return True
         # Two curves also get points of their own. Those leave out the ends, as x.max() would show.
         inner = np.arange(len(points))[1:-1][:7] if len(points) > 3 else np.arange(len(points))
         own = np.stack([inner, inner[::-1]])
         try:
-            together = self._all_at_once(points, parameters) * ones
+            together = self._all_at_once(points, parameters)
             apart = self._all_at_once(points[own], parameters[:, :2])
+            plain = np.array([self._one_row(points, row) for row in parameters.T])
         except Exception:  # any failure only shows that the function does not broadcast
             return False
-        # A test of all the curves, such as np.any(k == 0), errs at an extreme or leaves a NaN.
-        undefined = np.isnan(together.sum(axis=1)).argmax()
-        rows = np.r_[0, 1, parameters.argmin(axis=1), parameters.argmax(axis=1), undefined]
-        plain = self.row_by_row(points, parameters[:, rows]) * ones[rows]
-        return _agree(together[rows], plain) and _agree(
-            apart, np.take_along_axis(plain[:2], own, 1)
-        )
+        return _agree(together, plain) and _agree(apart, plain[[[0], [1]], own])
+
+    def _can_be_traced(self, row: Array) -> bool:
+        """Planted errors must leave the formula working, and flip none of its branches."""
+        grid = self.space.grid().points
+        values = self(grid, row)
+        try:
+            error = rounding_error(self.function, _arguments(grid, row), values)
+        except Exception:  # some functions accept only plain arrays
+            return False
+        return not (error > TOL * np.abs(values).max()).any()
 
     def _by_fastest_way(self, points: Array, parameters: Parameters) -> Array:
         if self.broadcasts:

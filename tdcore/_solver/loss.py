@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .curve import real
 from .space import Space
 
 
@@ -115,7 +116,7 @@ class Loss:
                 # Copies, in case the function writes to its arguments.
                 own = (x[0] if len(x) == 1 else x).copy()
                 arguments = coding.argument(own) if named else own, true.copy(), rival.copy()
-                values = np.asarray(self._errors(*arguments), dtype=float)
+                values = real(self._errors(*arguments))
                 return np.broadcast_to(values, np.broadcast(x[0], true, rival).shape)
 
             def one_by_one(x: Array, true: Array, rival: Array) -> Array:
@@ -126,6 +127,11 @@ class Loss:
                         values[i] = at_once(np.array(point), t, r)
                 return values.reshape(rows.shape)
 
+            def either(x: Array, true: Array, rival: Array) -> Array:
+                with suppress(Exception):  # one mean that it refuses must not spoil the rest
+                    return at_once(x, true, rival)
+                return one_by_one(x, true, rival)
+
             try:
                 expected = one_by_one(x, true, 0.9 * rival)
             except (LookupError, TypeError) as error:
@@ -133,7 +139,7 @@ class Loss:
                 continue
             with suppress(Exception):  # a failure only shows that it needs single numbers
                 if np.allclose(at_once(x, true, 0.9 * rival), expected, 1e-9, 0, equal_nan=True):
-                    return at_once
+                    return either
             return one_by_one
         raise ValueError(f"errors must be a function (x, true_mean, rival_mean): {failure}")
 

@@ -49,11 +49,13 @@ def _refuse_poles(curve: Curve, values: Array, parameters: Array) -> None:
 def warn_if_settings_interact(curve: Curve, example: Array) -> None:
     """By more than the usual error of an integrator that stops at each of them."""
     points, row = curve.space.spread, list(generic(example))
-    if curve.pointwise:
-        interact = any(_lost_alone(curve, i, row) for i in range(curve.space.factors))
-    else:
-        every, ends = curve.row_by_row(points, row), curve.row_by_row(points[[0, -1]], row)
-        interact = bool((np.abs(every[[0, -1]] - ends) > 1e-3 * np.abs(every).max()).any())
+    interact = False
+    with suppress(ValueError):  # it may allow no such value, if a parameter is a code
+        if curve.pointwise:
+            interact = any(_lost_alone(curve, i, row) for i in range(curve.space.factors))
+        else:
+            every, ends = curve.row_by_row(points, row), curve.row_by_row(points[[0, -1]], row)
+            interact = bool((np.abs(every[[0, -1]] - ends) > 1e-3 * np.abs(every).max()).any())
     if interact:
         warn(
             f"the value of {curve.role} at one setting depends on the others in the call, as with "

@@ -74,8 +74,9 @@ MAX_POINTS, MAX_PEAKS = 100, 200
 MAX_STARTS, MAX_FITS, MAX_CUTS = 1000, 50, 300
 # More cuts than this in a certificate, or worst cases, mean an optimum with no end of them.
 MAX_TIES_ON_RANGES, MAX_TIES_ON_LISTS, MAX_WORST_CASES = 60, 250, 50
-# A check that is dear for each fit looks at so many of them.
-MAX_SAMPLE = 100
+# A check that is dear for each fit looks at so many of them. One that calls a model for a single
+# setting and curve takes so many of each.
+MAX_SAMPLE, MAX_PROBES = 100, 24
 # So many local designs are solved at once. Later ones start from the nearest of these.
 BATCH = 300
 # An exact plan picks from so many of the highest settings, and so many even ones. Its exchange
