@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._arrays import Array, by_columns, combinations, finite, interval, numbers, range_or_values
+from ._warn import warn
 
 Names = tuple[str, ...] | None
 
@@ -81,6 +82,18 @@ class Coding(NamedTuple):
         """What a model gets for the coded `x`. Several factors run along its first axis."""
         settings = Settings(self, [x] if len(self.levels) == 1 else x)
         return settings if self.names or len(settings) > 1 else settings[0]
+
+    def warn_if_ambiguous(self, function: Callable[..., Any], rows: Array, values: Any) -> None:
+        """A test of one level is Python's bool, whose ~ and + differ from those of an array."""
+        with suppress(Exception):  # it takes only one of the two
+            for x in rows if self.has_text else []:
+                x = x.squeeze()
+                single, array = (function(self.argument(v), *values) for v in (x, x[..., None]))
+                if not np.allclose(single, array, 1e-9, 0, equal_nan=True):
+                    return warn(
+                        "a model gives one value for a single setting and another for an array, so "
+                        "it may be misread. Write != for ~ on a level, and multiply tests by 1."
+                    )
 
     def reading(self, function: Callable[..., Any], order: list[int]) -> Callable[..., Any]:
         """A `function` of these factors, for an x in which they have the positions `order`."""

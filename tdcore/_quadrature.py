@@ -100,13 +100,11 @@ def _rule(distribution: Any, nodes: int) -> Rule:
     variance = distribution.var() if hasattr(distribution, "var") else distribution.variance()
     if not 0 <= variance < np.inf:
         raise Unusable("has no finite variance: truncate it")
-    if variance == 0:
-        return np.array([mean]), np.ones(1)
     discrete = {"rv_discrete", "DiscreteDistribution"} & {c.__name__ for c in type(family).__mro__}
+    if variance == 0 or (nodes == 1 and not discrete):
+        return np.array([mean]), np.ones(1)
     usable: dict[float, Rule] = {}  # by the mass that lies beyond an outer node
     for points, masses in [_atoms(distribution)] if discrete else _candidates(distribution, nodes):
-        if nodes == 1 and not discrete:
-            return points, masses
         if (mended := _matched((points - mean) / np.sqrt(variance), masses)) is not None:
             beyond = max(distribution.cdf(points.min()), 1 - distribution.cdf(points.max()))
             usable[beyond] = points, mended

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -126,7 +127,10 @@ def _read_table(table: Any, space: Space, source: str) -> tuple[Array, Array]:
         sheet = sheet._replace(rows=rows)
         points = np.column_stack([_codes(sheet, j, space, i) for i, j in enumerate(factors)])
         others = [j for j in range(len(sheet.headers)) if j not in factors]
-        return points, _runs(sheet, others, points, source)
+        # A factor called "N" would be taken for counts, so a warning must say what was not.
+        taken, named = [sheet.headers[j] for j in factors], matches(known[0], sheet.headers)
+        reading = source if named else f"{source}, with {taken} as the settings"
+        return points, _runs(sheet, others, points, reading)
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from None
 
@@ -174,23 +178,26 @@ def _factor_columns(headers: list[Any], space: Space) -> list[int]:
 
 
 def _codes(sheet: Sheet, column: int, space: Space, factor: int) -> Array:
-    levels, ends = space.coding.levels[factor], (space.lower[factor], space.upper[factor])
+    if (levels := space.coding.levels[factor]) is not None:
+        return _read_column(sheet, column, partial(level_code, levels=levels.tolist()))
     listed = np.unique([] if space.ranged[factor] else space.table[:, factor])
+    return _numbers(sheet, column, (space.lower[factor], space.upper[factor]), listed)
+
+
+def _numbers(sheet: Sheet, column: int, ends: tuple[float, float], listed: Array) -> Array:
     marks = decimal_marks(cell for row in sheet.rows.values() for cell in row) or {sheet.decimal}
+    return _read_column(sheet, column, partial(setting, marks=marks, ends=ends, listed=listed))
+
+
+def _read_column(sheet: Sheet, column: int, read: Callable[[Any], float]) -> Array:
     known: dict[str, float] = {}
     for i, row in sheet.rows.items():
-        cell = row[column]
-        if repr(cell) in known:
-            continue
-        try:
-            if levels is None:
-                known[repr(cell)] = setting(cell, marks, ends, listed)
-            else:
-                known[repr(cell)] = level_code(cell, levels.tolist())
-        except ValueError as error:
-            raise ValueError(
-                f"in row {i}, {sheet.headers[column]} = {cell!r:.60} {error}"
-            ) from None
+        if repr(cell := row[column]) not in known:
+            try:
+                known[repr(cell)] = read(cell)
+            except ValueError as error:
+                header = sheet.headers[column]
+                raise ValueError(f"in row {i}, {header} = {cell!r:.60} {error}") from None
     return np.array([known[repr(row[column])] for row in sheet.rows.values()], float)
 
 
@@ -204,7 +211,7 @@ def _runs(sheet: Sheet, others: list[int], points: Array, source: str) -> Array:
     numbered, responses, counted = named(RUN_NUMBER), named(RESPONSE), named(RUNS)
     blank = {j: np.array([_is_blank(row[j]) for row in sheet.rows.values()]) for j in others}
     rest = [j for j in others if j not in numbered + responses]
-    values = {j: np.array([number(row[j]) for row in sheet.rows.values()]) for j in rest}
+    values = {j: np.array([number(row[j]) for row in sheet.rows.values()]) for j in others}
     whole = {j: (v >= 0) & (v <= MAX_RUNS) & (v == v.round()) for j, v in values.items()}
     numeric = [j for j in rest if np.isfinite(values[j]).any()]
     if len(others) == 1 and named(SHARES) and rest and abs(values[rest[0]].sum() - 1) < 0.02:
@@ -228,8 +235,13 @@ def _runs(sheet: Sheet, others: list[int], points: Array, source: str) -> Array:
     if counted and not whole[counted[0]].all():
         row = lines[~whole[counted[0]]][0]
         raise ValueError(f"in row {row}, the number of runs must be whole, and not negative")
-    runs = values[counted[0]] if counted else np.ones(len(points))
+    runs = (
+        _numbers(sheet, counted[0], (0, MAX_RUNS), np.empty(0)) if counted else np.ones(len(points))
+    )
 
+    # A column such as "response notes" must not make a failed run count.
+    exact = [j for j in responses if plain(headers[j]) == "response"]
+    responses = [j for j in responses if j in exact or np.isfinite(values[j]).any()] or responses
     # A response may have any name, if no other column could be taken for it.
     measured = responses or [j for j in numeric if j not in counted]
     names = [headers[j] for j in measured]

@@ -91,7 +91,8 @@ def read_csv(path: str | PathLike[str], score: Callable[[list[str]], int]) -> Sh
             rows[number] = row + [""] * (len(headers) - len(row))
     except csv.Error as error:
         raise ValueError(f"row {number + 1} has a stray quote or a huge cell: {error}") from None
-    return Sheet(headers, rows, "," if separator == ";" else ".")
+    # A single column has no separator to tell its decimal mark by.
+    return Sheet(headers, rows, "" if len(headers) == 1 else "," if separator == ";" else ".")
 
 
 def _read_text(path: Path) -> str:

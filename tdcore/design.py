@@ -193,8 +193,9 @@ def _format_settings(values: list[Any]) -> list[str]:
         shown = [f"{x:z.{max(decimals, 0)}f}" for x in settings]
     else:
         shown = [f"{x:z.8g}" for x in settings.round(decimals)]
-    if settings.min() > 0:  # ratios may matter, so 0.01 must not show as 0 beside 1000
-        for i in np.flatnonzero(np.abs(np.array(shown, dtype=float) / settings - 1) > 0.01):
+    if settings.min() >= 0:  # ratios may matter, so 0.01 must not show as 0 beside 1000
+        errors = np.abs(np.array(shown, dtype=float) - settings)
+        for i in np.flatnonzero((errors > 0.01 * settings) & (settings > 1e-14 * spread)):
             shown[i] = f"{settings[i]:.3g}"
     return shown
 

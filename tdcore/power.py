@@ -161,18 +161,29 @@ def _draw(errors: Any, rng: np.random.Generator, shape: tuple[int, int]) -> Arra
     return noise
 
 
+class _Level(str):
+    """The level of a lone named factor. Its ``x[0]`` means that factor, and not a letter."""
+
+    def __getitem__(self, key: Any) -> str:
+        raise TypeError
+
+
 def _columns(model: Model, plan: Design | Allocation) -> Array:
     size, names = len(model.parameters), plan._names
     trials = np.vstack([np.eye(size), -np.sqrt(np.arange(2, size + 2))])
 
     @np.errstate(all="ignore")
     def at(points: Array, names: Names) -> Array:
-        try:
-            return np.array([[model.function(x, *t) for t in trials] for x in points], float)
-        except (IndexError, TypeError):  # the model reads the factors by name
-            (_, levels), rows = read_coded(points, "the points")
-            coded = map(Coding(names, levels).argument, rows.reshape(points.shape))
-            return np.array([[model.function(x, *t) for t in trials] for x in coded], float)
+        """Plain points may do. Or the model reads the factors by name, or needs arrays."""
+        (_, levels), rows = read_coded(points, "the points")
+        coding, function, x = Coding(names, levels), model.function, rows.reshape(points.shape)
+        coding.warn_if_ambiguous(function, rows, trials[-1])
+        plain = [_Level(one) if names and isinstance(one, str) else one for one in points]
+        for settings in plain, [coding.argument(one) for one in x]:
+            with suppress(AttributeError, LookupError, TypeError, ValueError):
+                return np.array([[function(one, *t) for t in trials] for one in settings], float)
+        every = coding.argument(x.T) if names or coding.has_text else x.T
+        return np.transpose([function(every, *t) * np.ones(len(x)) for t in trials])
 
     values = at(plan.points, names)
     if names and len(names) > 1 and not isinstance(names, Ordered):

@@ -113,7 +113,9 @@ class Prior(Tabular):
         scores, _ = normal_scores(whole_number(nodes, "nodes", 2, 100))
         check_size(float(len(scores)) ** len(axes), "the prior")
         # A bound beyond this reach cuts off neither a node nor any mass that matters.
-        reach = max(scores.max(), 6) * np.linalg.norm(axes, axis=0)
+        reach = np.maximum(
+            scores.max() * np.abs(axes).sum(axis=0), 6 * np.linalg.norm(axes, axis=0)
+        )
         ends = _read_bounds(bounds, names, centre, reach) - centre
         offsets, masses = truncated_normal(axes, ends, len(scores))
         return cls(dict(zip(names, (centre + offsets).T, strict=True)), masses)

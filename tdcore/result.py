@@ -90,7 +90,10 @@ class Result(Tabular):
         cut, case = np.nonzero(mass)
         # Several cuts can hold the same fit of a case.
         rows, shares = merged(np.c_[case, fits[cut, case]], mass[cut, case])
-        return Prior(rival_values(pair, rows.T[1:]), shares)
+        values = rival_values(pair, rows.T[1:])
+        return Prior(
+            {k: v * np.ones(len(rows)) for k, v in values.items()}, shares if values else None
+        )
 
     def criterion(self, design: Design) -> float:
         """The criterion that this solve maximised, at another design."""

@@ -170,3 +170,12 @@ BAD_INPUT = {
 def test_bad_input_names_the_cause(cause):
     with pytest.raises(ValueError, match=cause):
         BAD_INPUT[cause]()
+
+
+def test_a_test_of_a_level_that_python_and_numpy_read_differently_is_named():
+    model = td.Model(lambda x, b: b * x["dose"] * ~(x["arm"] == "A"))
+    plan = td.Design({"dose": [1, 1, 2], "arm": ["A", "B", "B"]}).round(6)
+    with pytest.warns(UserWarning, match="Write != for ~"):
+        td.Problem(model, CONSTANT, ARMS).local({"b": 1})
+    with pytest.warns(UserWarning, match="Write != for ~"):
+        td.power.FTest(model, td.Model(lambda x: 0)).power(plan, {"b": 1}, 1)

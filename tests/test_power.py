@@ -97,3 +97,27 @@ def test_a_solved_design_has_the_order_of_its_space():
     design = td.Problem(full, CONSTANT, {"v": (0.5, 1), "u": (1, 2)}).local(theta).design
     test, plain = FTest(full, CONSTANT), td.Design(design.points, design.weights)
     assert test.sample_size(design, theta, 5, 0.8) == test.sample_size(plain, theta, 5, 0.8)
+
+
+@pytest.mark.parametrize(
+    "is_arm",
+    [
+        lambda x, arm: x == arm,
+        lambda x, arm: x[0] == arm,
+        lambda x, arm: x["arm"] == arm,
+        lambda x, arm: (x["arm"] == arm).astype(float),
+    ],
+)
+def test_every_way_of_reading_a_lone_text_factor(is_arm):
+    full = td.Model(lambda x, c, a, b: c + a * is_arm(x, "A") + b * is_arm(x, "B"))
+    plan = td.Design({"arm": ["A", "B", "A+B", "control"]}).round(24)
+    # Half of the 24 means are 1 and half are 0, so the noncentrality is 24 / 4.
+    expected = stats.ncf.sf(stats.f.isf(0.05, 2, 21), 2, 21, 6)
+    power = FTest(full, CONSTANT).power(plan, {"c": 0, "a": 1, "b": 1}, 1)
+    assert power == pytest.approx(expected)
+
+
+def test_a_model_that_needs_arrays():
+    full = td.Model(lambda x, a, b, c: np.vander(x, 3) @ [c, b, a])
+    power = FTest(full, CONSTANT).power(DESIGN.round(18), THETA, 1)
+    assert power == pytest.approx(TEST.power(DESIGN.round(18), THETA, 1))

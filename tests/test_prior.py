@@ -251,3 +251,13 @@ def test_bad_bounds_name_the_cause(bounds, cause):
 def test_too_few_nodes_to_cover_the_mass_give_a_warning():
     with pytest.warns(UserWarning, match="beyond its 3 nodes"):
         td.Prior({"k": stats.loguniform(0.01, 1000)}, nodes=3)
+
+
+def test_the_corners_of_a_normal_prior_keep_a_distant_bound():
+    covariance, bounds = [[1, 0.3], [0.3, 1]], {"k": (0, None)}
+    prior = td.Prior.normal({"v": 10, "k": 6.2}, covariance, bounds=bounds, nodes=9)
+    assert prior.points["k"].min() > 0
+
+
+def test_a_single_node_is_at_the_mean():
+    assert td.Prior({"k": stats.gamma(0.2)}, nodes=1).points["k"] == pytest.approx([0.2])

@@ -160,3 +160,28 @@ def test_semicolons_that_pandas_did_not_split(path):
     path.write_text("x;response\n1,5;2\n1,25;3\n")
     with pytest.raises(ValueError, match="semicolons"):
         runs(pd.read_csv(path))
+
+
+@pytest.mark.parametrize("text", ['x,runs\n1,"1,000"\n', "x;runs\n1;1.000\n", 'x\n5\n"1,000"\n'])
+def test_grouped_thousands_are_refused_in_counts_and_in_a_single_column(path, text):
+    path.write_text(text)
+    with pytest.raises(ValueError, match="could be 1 or 1000"):
+        runs(path, (0, 2000))
+
+
+@pytest.mark.parametrize("header", ["response", "Response (mg)"])
+def test_a_note_on_a_failed_run_does_not_make_it_count(header):
+    table = {"x": [1, 1.5, 2], header: [1.1, None, 2], "response notes": ["", "spilled", ""]}
+    with pytest.warns(UserWarning, match="1 of 3 rows"):
+        assert runs(pd.DataFrame(table)) == {1: 1, 2: 1}
+
+
+def test_a_factor_that_is_named_like_a_count_is_not_passed_over_in_silence():
+    with pytest.warns(UserWarning, match="'yield'. as the settings: 'N' is taken to count"):
+        runs({"N": [0, 50, 100], "yield": [48.1, 50.3, 52.2]}, (0, 200))
+
+
+def test_tiny_doses_beside_a_control_stay_apart_on_the_sheet(path):
+    doses = [0, 1e-9, 1e-8, 1]
+    td.Design(doses).round(4).to_csv(path)
+    assert runs(path, (0, 1)) == dict.fromkeys(doses, 1)

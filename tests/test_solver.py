@@ -282,3 +282,10 @@ def test_a_rival_with_no_parameters_is_met_where_the_gap_is_widest(rival, space)
     result = td.Problem(td.Model(lambda x: 2 * np.cos(np.pi * x)), rival, space).local({})
     assert result.converged and result.value == pytest.approx(4)
     np.testing.assert_allclose(result.design.points, result.design.points.round(), atol=1e-3)
+
+
+def test_the_fits_of_a_rival_whose_parameters_are_all_fixed():
+    rival = td.Model(lambda x, a, b: a + b * x, {"a": (0, 0), "b": (1, 1)})
+    problem = td.Problem(td.Model(lambda x, c: c * x**2), rival, (0, 1))
+    fits = problem.bayes(td.Prior({"c": [1, 2, 3]})).fits
+    assert set(fits.points["a"]) == {0} and set(fits.points["b"]) == {1}

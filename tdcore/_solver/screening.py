@@ -50,6 +50,8 @@ def warn_if_settings_interact(curve: Curve, example: Array) -> None:
     """By more than the usual error of an integrator that stops at each of them."""
     points, row = curve.space.spread, list(generic(example))
     interact = False
+    if curve.pointwise:
+        curve.space.coding.warn_if_ambiguous(curve.model.function, points, row)
     with suppress(ValueError):  # it may allow no such value, if a parameter is a code
         if curve.pointwise:
             interact = any(_lost_alone(curve, i, row) for i in range(curve.space.factors))
