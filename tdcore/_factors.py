@@ -85,10 +85,13 @@ class Coding(NamedTuple):
 
     def warn_if_ambiguous(self, function: Callable[..., Any], rows: Array, values: Any) -> None:
         """A test of one level is Python's bool, whose ~ and + differ from those of an array."""
-        with suppress(Exception):  # it takes only one of the two
+        texts = (
+            v if v is None else np.array([*map(_as_in_an_array, v)], object) for v in self.levels
+        )
+        codings = self, Coding(self.names, tuple(texts))
+        with suppress(Exception):  # then it takes only one of the two
             for x in rows if self.has_text else []:
-                x = x.squeeze()
-                single, array = (function(self.argument(v), *values) for v in (x, x[..., None]))
+                single, array = (function(c.argument(x.squeeze()), *values) for c in codings)
                 if not np.allclose(single, array, 1e-9, 0, equal_nan=True):
                     return warn(
                         "a model gives one value for a single setting and another for an array, so "
@@ -104,6 +107,20 @@ class Coding(NamedTuple):
             return function(own, *values, **named)
 
         return call
+
+
+class _ArrayLevel(str):
+    __hash__ = str.__hash__
+
+    def __eq__(self, other: object) -> Any:
+        return np.bool_(str(self) == other)
+
+    def __ne__(self, other: object) -> Any:
+        return ~(self == other)
+
+
+def _as_in_an_array(level: Any) -> Any:
+    return _ArrayLevel(level) if isinstance(level, str) else level
 
 
 class Settings:

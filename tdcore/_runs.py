@@ -20,7 +20,7 @@ from .design import MAX_RUNS, Allocation, Design
 
 # Headers, as `plain` gives them. An added column has underscores if a factor has its name.
 RUN_NUMBER = re.compile(r"run[ _]*(no\.?|number|id|order|#)?")
-RESPONSE = re.compile(r"responses?(\W.*|_.*|\d+)?")
+RESPONSE = re.compile(r"responses?(?!.*(note|comment|remark|status))(\W.*|_.*|\d+)?")
 RUNS = re.compile(r"runs_*")
 COUNTS = re.compile(r"(n|counts?|total|size|freq|frequency|n?_?reps|repeats|.*replicates|.*runs)_*")
 SHARES = re.compile(r"(weight|share|proportion)s?_*")
@@ -211,7 +211,7 @@ def _runs(sheet: Sheet, others: list[int], points: Array, source: str) -> Array:
     numbered, responses, counted = named(RUN_NUMBER), named(RESPONSE), named(RUNS)
     blank = {j: np.array([_is_blank(row[j]) for row in sheet.rows.values()]) for j in others}
     rest = [j for j in others if j not in numbered + responses]
-    values = {j: np.array([number(row[j]) for row in sheet.rows.values()]) for j in others}
+    values = {j: np.array([number(row[j]) for row in sheet.rows.values()]) for j in rest}
     whole = {j: (v >= 0) & (v <= MAX_RUNS) & (v == v.round()) for j, v in values.items()}
     numeric = [j for j in rest if np.isfinite(values[j]).any()]
     if len(others) == 1 and named(SHARES) and rest and abs(values[rest[0]].sum() - 1) < 0.02:
@@ -239,9 +239,6 @@ def _runs(sheet: Sheet, others: list[int], points: Array, source: str) -> Array:
         _numbers(sheet, counted[0], (0, MAX_RUNS), np.empty(0)) if counted else np.ones(len(points))
     )
 
-    # A column such as "response notes" must not make a failed run count.
-    exact = [j for j in responses if plain(headers[j]) == "response"]
-    responses = [j for j in responses if j in exact or np.isfinite(values[j]).any()] or responses
     # A response may have any name, if no other column could be taken for it.
     measured = responses or [j for j in numeric if j not in counted]
     names = [headers[j] for j in measured]

@@ -165,7 +165,9 @@ class _Level(str):
     """The level of a lone named factor. Its ``x[0]`` means that factor, and not a letter."""
 
     def __getitem__(self, key: Any) -> str:
-        raise TypeError
+        if key == 0:
+            raise TypeError
+        return str(self)[key]
 
 
 def _columns(model: Model, plan: Design | Allocation) -> Array:
@@ -179,9 +181,16 @@ def _columns(model: Model, plan: Design | Allocation) -> Array:
         coding, function, x = Coding(names, levels), model.function, rows.reshape(points.shape)
         coding.warn_if_ambiguous(function, rows, trials[-1])
         plain = [_Level(one) if names and isinstance(one, str) else one for one in points]
-        for settings in plain, [coding.argument(one) for one in x]:
+        tables = []
+        for settings in plain, [coding.argument(one) for one in x], points:
             with suppress(AttributeError, LookupError, TypeError, ValueError):
-                return np.array([[function(one, *t) for t in trials] for one in settings], float)
+                tables.append(
+                    np.array([[function(s, *t) for t in trials] for s in settings], float)
+                )
+                if tables[-1].any(axis=0).all():  # a term that is always 0 may have been misread
+                    return tables[-1]
+        if tables:
+            return tables[0]
         every = coding.argument(x.T) if names or coding.has_text else x.T
         return np.transpose([function(every, *t) * np.ones(len(x)) for t in trials])
 

@@ -416,8 +416,17 @@ def test_doses_that_span_twelve_decades_do_not_make_the_models_equal():
 
 
 @pytest.mark.filterwarnings("ignore::tdcore.ConvergenceWarning")
-def test_the_bound_holds_on_every_scale_beside_a_setting_of_0():
-    truth = td.Model(lambda x: x + 2 * np.exp(-((np.log(x / 1.5e-15 + 1e-300) / 3) ** 2)))
-    result = td.Problem(truth, CONSTANT, (0, 1)).local({})
-    # The truth runs from 0 to 2, so the best constant misses it by 1.
-    assert result.value <= 1 + 1e-9 and result.upper_bound >= 1 - 1e-4
+@pytest.mark.parametrize("role", ["truth", "rival"])
+def test_a_formula_that_cancels_beside_0_is_not_searched_where_it_is_noise(role):
+    def solved(rise):
+        def curve(x, k):
+            return np.where(x > 0, rise(k * x) / (k * x), 1)
+
+        models = td.Model(curve), td.Model(lambda x, a, b: a + b * x)
+        if role == "rival":
+            scaled = td.Model(lambda x, a, k: a * curve(x, k), {"k": (0.1, 10)})
+            models = td.Model(lambda x, k: 1 / (1 + k * x)), scaled
+        return td.Problem(*models, (0, 10)).local({"k": 1})
+
+    found, expected = solved(lambda z: 1 - np.exp(-z)), solved(lambda z: -np.expm1(-z))
+    assert found.value == pytest.approx(expected.value, rel=1e-2)

@@ -179,3 +179,9 @@ def test_a_test_of_a_level_that_python_and_numpy_read_differently_is_named():
         td.Problem(model, CONSTANT, ARMS).local({"b": 1})
     with pytest.warns(UserWarning, match="Write != for ~"):
         td.power.FTest(model, td.Model(lambda x: 0)).power(plan, {"b": 1}, 1)
+
+
+def test_a_model_may_look_into_the_text_of_a_level():
+    model = td.Model(lambda x, b: b * x["dose"] * ("high" in x["arm"]))
+    space = {"dose": [0, 1, 2], "arm": ["low dose", "high dose"]}
+    assert td.Problem(model, CONSTANT, space).local({"b": 1}).value == pytest.approx(1)

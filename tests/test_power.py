@@ -104,6 +104,7 @@ def test_a_solved_design_has_the_order_of_its_space():
     [
         lambda x, arm: x == arm,
         lambda x, arm: x[0] == arm,
+        lambda x, arm: x[:] == arm,
         lambda x, arm: x["arm"] == arm,
         lambda x, arm: (x["arm"] == arm).astype(float),
     ],
@@ -121,3 +122,12 @@ def test_a_model_that_needs_arrays():
     full = td.Model(lambda x, a, b, c: np.vander(x, 3) @ [c, b, a])
     power = FTest(full, CONSTANT).power(DESIGN.round(18), THETA, 1)
     assert power == pytest.approx(TEST.power(DESIGN.round(18), THETA, 1))
+
+
+def test_a_model_may_read_the_first_letter_of_a_level():
+    plan, theta = td.Design({"arm": ["low", "high"]}).round(20), {"a": 0, "b": 1}
+    letter, word = (
+        FTest(td.Model(f), CONSTANT).power(plan, theta, 1)
+        for f in (lambda x, a, b: a + b * (x[0] == "h"), lambda x, a, b: a + b * (x == "high"))
+    )
+    assert letter == pytest.approx(word)

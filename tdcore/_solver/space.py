@@ -160,7 +160,7 @@ def find_peaks(
     def units(values: Array) -> Array:
         """About a cell of the grid: 1% of the range, or the distance from a nearby end."""
         room, width = np.minimum(values - box[0], box[1] - values), box[1] - box[0]
-        return np.where(room > 0, np.minimum(room, width / 100), 1e-8 * width)
+        return room.clip(1e-8 * width, width / 100)
 
     if space.ranges:
         effort = effort._replace(iterations=50 if effort.thorough else 12)
@@ -218,9 +218,8 @@ def lowest_dips(values: Array, neighbours: Array, count: int) -> Array:
 @cache
 def _unit_grid(ranges: int, fine: bool) -> Grid:
     even, crowded = (FINE_LEVELS if fine else GRID_LEVELS)[ranges]
+    # No node is nearer to an end than 1e-12, where formulas such as (1 - exp(-x)) / x fail.
     ends = np.geomspace(0.6 / even, 10.0 ** -min(1 + crowded / (2 - fine), 12), crowded)
-    if fine and ranges == 1:  # beside a setting of 0, a curve can turn on any scale at all
-        ends = np.r_[ends, np.logspace(-12.3, -100, 264)]
     return lattice([np.sort(np.r_[np.linspace(0, 1, even), ends, 1 - ends])] * ranges)
 
 
