@@ -12,8 +12,9 @@ import numpy as np
 from ._arrays import Array, whole_number
 from ._progress import Progress
 from ._runs import read_given
+from ._solver.calling import generic
 from ._solver.certificate import Solution
-from ._solver.curve import Curve, generic
+from ._solver.curve import Curve
 from ._solver.diagnosis import cut_short
 from ._solver.game import Game, Trial
 from ._solver.loss import Loss

@@ -415,18 +415,58 @@ def test_doses_that_span_twelve_decades_do_not_make_the_models_equal():
     assert 0 < wide.value < 1.01 * narrow.value and wide.upper_bound >= narrow.value
 
 
-@pytest.mark.filterwarnings("ignore::tdcore.ConvergenceWarning")
-@pytest.mark.parametrize("role", ["truth", "rival"])
-def test_a_formula_that_cancels_beside_0_is_not_searched_where_it_is_noise(role):
-    def solved(rise):
+# Each as it is usually written, and in a form that keeps its digits.
+CANCELLING = [
+    (lambda z: 1 - np.exp(-z), lambda z: -np.expm1(-z)),
+    (lambda z: np.log(1 + z), np.log1p),
+    (lambda z: 18 * (1 - np.cos(z / 3)) / z, lambda z: 36 * np.sin(z / 6) ** 2 / z),
+]
+
+
+@pytest.mark.parametrize("numerators", CANCELLING)
+@pytest.mark.parametrize("role, rate", [("truth", 1), ("truth", 0.1), ("rival", 1)])
+def test_a_design_does_not_exploit_a_formula_that_cancels_beside_0(numerators, role, rate):
+    def solved(numerator):
         def curve(x, k):
-            return np.where(x > 0, rise(k * x) / (k * x), 1)
+            return np.where(x > 0, numerator(k * x) / (k * x), 1)
 
         models = td.Model(curve), td.Model(lambda x, a, b: a + b * x)
         if role == "rival":
             scaled = td.Model(lambda x, a, k: a * curve(x, k), {"k": (0.1, 10)})
             models = td.Model(lambda x, k: 1 / (1 + k * x)), scaled
-        return td.Problem(*models, (0, 10)).local({"k": 1})
+        return td.Problem(*models, (0, 10)).local({"k": rate})
 
-    found, expected = solved(lambda z: 1 - np.exp(-z)), solved(lambda z: -np.expm1(-z))
-    assert found.value == pytest.approx(expected.value, rel=1e-2)
+    found, expected = map(solved, numerators)
+    assert found.converged and found.value == pytest.approx(expected.value, rel=1e-5)
+    assert found.design.points[0] == 0
+
+
+@pytest.mark.parametrize("rates", [(-1, None), (None, 1), (-100, None)])
+def test_a_rate_near_0_is_found_on_a_half_line_that_includes_0(rates):
+    week, truth = np.linspace(0, 604_800, 7), td.Model(lambda x: x / (302_400 + x))
+    rival = td.Model(lambda x, a, b, r: a + b * np.exp(-r * x), {"r": rates})
+    value = td.Problem(truth, rival, (0, week[-1])).criterion(td.Design(week), {})
+    scan = np.exp(-np.outer(np.linspace(1e-6, 1e-5, 2000), week))
+    least = min(np.polyfit(decay, truth(week), 1, full=True)[1][0] for decay in scan) / 7
+    assert value == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.parametrize("centre, unit", [(2010, 1), (655, 0.5), (1550, 0.1)])
+@pytest.mark.parametrize("locations", [(0, None), (None, None), (0, 3000)])
+def test_a_peak_far_from_0_gives_the_design_of_one_at_0(centre, unit, locations):
+    def solved(centre, unit, locations):
+        truth = td.Model(lambda x: 1 / (1 + ((x - centre) / unit / 3) ** 2))
+        rival = td.Model(lambda x, a, m: a * np.exp(-(((x - m) / unit / 3) ** 2)), {"m": locations})
+        return td.Problem(truth, rival, (centre - 10 * unit, centre + 10 * unit)).local({})
+
+    found, expected = solved(centre, unit, locations), solved(0, 1, (-50, 50))
+    assert found.converged and found.value == pytest.approx(expected.value, rel=1e-5)
+
+
+def test_a_true_count_may_pass_0_by_a_rounding_error():
+    decay = td.Model(lambda x, a, b: a * np.exp(-b * x), dict.fromkeys("ab", (0, None)))
+    found, expected = (
+        td.Problem(td.Model(line), decay, (0, 4.9), "poisson").bayes(td.Prior({"s": range(3, 21)}))
+        for line in (lambda x, s: s - s / 4.9 * x, lambda x, s: s * (1 - x / 4.9))
+    )
+    assert found.value == pytest.approx(expected.value, rel=1e-5)

@@ -17,7 +17,7 @@ What is built on it.
     maximin     the worst case over a `region`; `optima` solves many local problems at once
 
 What keeps a claim true for any model, in floating point. A first reading can skip these.
-    curve       calling a user's model; `loss` has the deviances, and `screening` the refusals
+    curve       a user's model: the ways of `calling` it, its `screening`, and its `loss`
     rounding    a formula's rounding error, for which each value has an `allowance`
     certificate what the peaks of a sensitivity can fail to show
     diagnosis   why a solve fell short; `saturation` warns of a mean that rounds to 0 or 1

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .curve import real
+from .calling import real
+from .settings import ROUNDING
 from .space import Space
 
 
@@ -78,14 +79,18 @@ class Loss:
             loss = np.where((np.abs(gap) <= 1e-6 * np.abs(true)) & (loss < 0), 0, loss)
         return np.copysign(np.sqrt(loss), gap)
 
-    def require_range(self, points: Array, true: Array, describe: Callable[[int], str]) -> None:
-        """`true` is (cases, points), and ``describe(case)`` names one."""
-        for case, i in np.argwhere((true < self.least) | (true > self.greatest))[:1]:
+    def in_range(self, points: Array, true: Array, describe: Callable[[int], str]) -> Array:
+        """The means (cases, points), if they are allowed. ``describe(case)`` names a case."""
+        inside = true.clip(self.least, self.greatest)
+        # A mean that falls to 0, or rises to 1, may overshoot by a rounding error.
+        slack = ROUNDING * (self.least == 0)
+        for case, i in np.argwhere(np.abs(true - inside) > slack)[:1]:
             point = np.broadcast_to(points, (*true.shape, points.shape[-1]))[case, i]
             raise ValueError(
                 f"with {self.name} the true mean must be {self._words}, but it is "
-                f"{true[case, i]:g} at {self._space.coding.describe(point)} ({describe(case)})"
+                f"{true[case, i]:.13g} at {self._space.coding.describe(point)} ({describe(case)})"
             )
+        return inside
 
     def require_divergence(self, points: Array, true: Array) -> None:
         """Try a user's function on one truth, against means that the truth itself takes."""

@@ -62,7 +62,7 @@ class Pair:
         values = self.truth(points, self.theta)
         self.truth.require_finite(values, points, self.theta)
         if not self.rival.loss.normal:
-            self.rival.loss.require_range(points, values, self.describe)
+            return self.rival.loss.in_range(points, values, self.describe)
         return values
 
     def describe(self, case: int) -> str:

@@ -46,14 +46,14 @@ class _Perturbed(np.ndarray):
         with np.errstate(over="call", under="call", call=lambda kind, _: events.append(kind)):
             result = np.asarray(getattr(ufunc, method)(*plain, **options))
         if events:
-            result, _Perturbed.confined = (
-                np.copysign(np.abs(result).clip(1e-305, 1e305), result),
-                True,
-            )
+            result = np.copysign(np.abs(result).clip(1e-305, 1e305), result)
+            _Perturbed.confined = True
         if result.dtype.kind == "f":
             exact = result == 1
             if ufunc in (np.add, np.subtract) and len(plain) == 2:
                 exact &= ~np.logical_and(*plain)  # 1 + 1e-20 gives 1 too, but has lost a term
+            elif ufunc in (np.exp, np.cos, np.cosh):
+                exact &= plain[0] == 0  # and so has exp(1e-20)
             result = np.where(exact, 1, result * next(self.factors))
         if target:
             np.copyto(np.asarray(target[0]), result, where=np.asarray(options.get("where", True)))

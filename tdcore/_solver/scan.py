@@ -20,34 +20,36 @@ from .settings import LARGE, SLOW_MODEL, STEP
 
 
 class Chart:
-    """The logarithm of a parameter's distance from an origin; or asinh, if it can cross 0.
+    """The logarithm of a parameter's distance from an origin; or asinh, if it can cross that.
 
     Units then do not matter, and valleys that lead to a limit, such as b → 0 with b p fixed, are
-    straight. A point in these coordinates is a *position*. `scale` is where asinh begins to bend.
+    straight. `scale` is where asinh begins to bend. A `centre` other than 0 is an origin to cross.
     """
 
-    def __init__(self, lower: Array, upper: Array, scale: Array, far: float = LARGE) -> None:
-        self.lower, self.upper, self.scale, self.far = lower, upper, scale, far
-        # A parameter that cannot cross 0 is origin + sign × exp(position).
-        self.crosses = (lower < 0) & (upper > 0) & (np.isfinite(lower) == np.isfinite(upper))
-        self.sign = np.where(np.isinf(lower) | ((upper <= 0) & np.isfinite(upper - lower)), -1, 1)
+    def __init__(
+        self, lower: Array, upper: Array, scale: Array, far: float, centre: Array | float = 0
+    ) -> None:
+        self.lower, self.upper, self.scale, self.far, self.centre = lower, upper, scale, far, centre
+        self.crosses = (lower < centre) & (upper > centre)
+        # Any other parameter is origin + sign × exp(position).
+        self.sign = np.where(upper <= 0, -1, 1)
         near = np.minimum(self.sign * lower, self.sign * upper)
         # A range that is narrow and far from 0, like one of years, gets an origin close to it.
-        origin = self.sign * np.minimum(near, np.fmax(near - (upper - lower), 0))
-        self.origin = np.where(self.crosses, 0, origin)
+        origin = self.sign * np.fmax(near - (upper - lower), 0)
+        self.origin = np.where(self.crosses, centre, origin)
         ends = self.positions(np.array([lower, upper]))
         self.box = ends.min(axis=0), ends.max(axis=0)
 
     def positions(self, values: Array) -> Array:
         distance = (self.sign * (values - self.origin)).clip(1 / self.far, self.far)
-        stretched = np.arcsinh(values.clip(-self.far, self.far) / self.scale)
+        stretched = np.arcsinh((values - self.origin).clip(-self.far, self.far) / self.scale)
         return np.where(self.crosses, stretched, np.log(distance))
 
     def values(self, positions: Array) -> Array:
-        values = self.origin + self.sign * np.exp(positions)
+        offsets = self.sign * np.exp(positions)
         if self.crosses.any():
-            values = np.where(self.crosses, self.scale * np.sinh(positions), values)
-        return np.minimum(np.maximum(values, self.lower), self.upper)
+            offsets = np.where(self.crosses, self.scale * np.sinh(positions), offsets)
+        return np.minimum(np.maximum(self.origin + offsets, self.lower), self.upper)
 
 
 class Scan:
@@ -83,7 +85,11 @@ class Scan:
         for i in range(len(lower)):
             self._weigh(i, residuals, anchors[: 1 if len(lower) == 1 else None])
         typical = np.quantile(np.abs(self.nodes(32)[0]), 0.3, axis=0)
-        self.chart = Chart(lower, upper, np.maximum(typical, 1 / LARGE), far)
+        # A parameter may act only in a narrow band far from its origin, as a wavelength does.
+        first, centre, last = self.values(np.outer([0.35, 0.5, 0.65], np.ones(len(lower))))
+        narrow = last - first < np.abs(centre - self.chart.origin) / 100
+        scale = np.maximum(np.where(narrow, last - first, typical), 1 / LARGE)
+        self.chart = Chart(lower, upper, scale, far, centre * narrow)
 
     def nodes(self, count: float) -> tuple[Array, Array]:
         """Values (nodes, parameters), some on the bounds, and the neighbours of each."""
@@ -121,8 +127,9 @@ class Scan:
         levels, chart = self._levels[i], self.chart
         values = np.tile(anchors[:, None], (3, 1, len(levels), 1))
         # Two more runs, just off the levels and close together, show how fast it can turn.
-        shifts = STEP * np.array([0, 30, 31])[:, None, None]
-        values[..., i] = levels + shifts * (levels - chart.origin[i])
+        spacing = np.diff(levels, append=np.inf)
+        shifts = np.minimum(STEP * np.abs(levels - chart.origin[i]), spacing / 100)
+        values[..., i] = levels + np.array([0, 30, 31])[:, None, None] * shifts
         found = residuals(values.reshape(-1, len(chart.lower)).clip(chart.lower, chart.upper))
         directions = np.nan_to_num(found / np.sqrt(squares(found))[:, None])
         rows, first, second = directions.reshape(*values.shape[:3], -1)

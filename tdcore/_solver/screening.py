@@ -9,7 +9,8 @@ import numpy as np
 
 from .._arrays import Array, batches
 from .._warn import warn
-from .curve import Curve, as_x, generic, real
+from .calling import as_x, generic, real
+from .curve import Curve
 from .settings import TOL
 
 

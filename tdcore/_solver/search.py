@@ -145,7 +145,9 @@ def _in_all_parameters(fitter: Fitter, data: Data, best: Array, count: int, leve
     lower, upper = rival.lower, rival.upper
     scale[scale == 0] = 1
     # The chart is nearly straight in what seems linear, so that few steps are needed if it is.
-    chart = Chart(lower, upper, np.where(linear, 10 * scale, scale), fitter.chart.far)
+    centre = np.zeros(len(linear))
+    centre[~linear] = fitter.chart.centre
+    chart = Chart(lower, upper, np.where(linear, 10 * scale, scale), fitter.chart.far, centre)
     unit, neighbours = sobol(len(linear), 32 if len(best) < 10 else 8)
     # A linear parameter with no bounds is sampled up to ten times its best value, of either sign.
     width = upper - lower
