@@ -325,3 +325,14 @@ def test_a_divergence_that_refuses_some_means_only_bars_those():
         for errors in (lambda x, t, r: (t - r) ** 2 / variance(r), lambda x, t, r: (t - r) ** 2 / r)
     )
     assert found == pytest.approx(expected)
+
+
+def test_a_rival_is_never_tried_above_an_upper_bound():
+    found, expected = (
+        td.Problem(HYPERBOLA, td.Model(f, bounds), (0, 5)).local({})
+        for f, bounds in (
+            (lambda x, p: np.exp(-np.sqrt(1 - p) * x), {"p": (None, 1)}),
+            (lambda x, k: np.exp(-k * x), {"k": (0, None)}),
+        )
+    )
+    assert found.value == pytest.approx(expected.value, rel=1e-5)

@@ -226,8 +226,11 @@ def _sample_values(lower: Array, upper: Array, space: Space) -> Array:
     """Unremarkable values (parameters, samples) within the bounds: near 1, near x, and across."""
     unit = np.random.default_rng(0).random((len(lower), 24))
     low, high = lower[:, None], upper[:, None]
-    modest = np.where(high > 0, np.maximum(low, 0) + 0.2 + 2 * unit, high - 0.2 - 2 * unit)
+    above, below = np.maximum(low, 0) + 0.2 + 2 * unit, high - 0.2 - 2 * unit
+    modest = np.where(high > 0, above, below)
     near_x = (space.lower[0] + space.width[0] * unit) * np.resize([1, -1], 24)
-    across = np.where(np.isfinite(high - low), low + (high - low) * unit, modest)
+    across = np.where(
+        np.isinf(high), above, np.where(np.isinf(low), below, low + (high - low) * unit)
+    )
     samples = np.c_[modest[:, :6], near_x[:, 6:12], across[:, 12:]]
     return np.where((low < samples) & (samples < high), samples, across)
