@@ -336,3 +336,9 @@ def test_a_rival_is_never_tried_above_an_upper_bound():
         )
     )
     assert found.value == pytest.approx(expected.value, rel=1e-5)
+
+
+def test_a_product_of_the_factors_is_noticed_though_it_shows_at_only_one_setting():
+    corners = np.indices([2] * 5).reshape(5, -1).T
+    problem = td.Problem(td.Model(lambda x: np.prod(x)), CONSTANT, corners)
+    assert problem.local({}).value == pytest.approx(1 / 4)

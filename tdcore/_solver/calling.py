@@ -46,8 +46,9 @@ class Caller:
 
     def verify(self, parameters: Array) -> None:
         """Give up any way of calling that is wrong for these curves (parameters, curves)."""
-        points = self.space.spread[:: 1 + len(self.space.spread) // MAX_PROBES]
-        rows = parameters.T[:: 1 + parameters.shape[1] // MAX_PROBES]
+        points, rows = self.space.spread, _some(parameters.T)
+        if len(rows) > 2:
+            points = _some(points)
         self.pointwise = self.pointwise or any(self._is_pointwise(points, row) for row in rows)
         if self.pointwise or (self.broadcasts and not self._broadcasts_for(points, parameters)):
             self.broadcasts = False
@@ -140,6 +141,10 @@ class Caller:
 def generic(parameters: Array) -> Array:
     """The same but for zeros, which can hide a whole term of a model."""
     return np.where(parameters == 0, 1e-3, parameters)
+
+
+def _some(rows: Array) -> Array:
+    return rows[np.linspace(0, len(rows) - 1, min(len(rows), MAX_PROBES)).astype(int)]
 
 
 def _agree(first: Array, second: Array) -> bool:

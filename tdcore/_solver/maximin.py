@@ -89,10 +89,8 @@ class Efficiencies:
         reached = self.at(design, positions, effort)
         # A descent that was misled must not hide the grid's lowest value.
         hidden = lowest[:1][values[lowest[:1]] < reached.min() * (1 - TOL)]
-        positions, values = (
-            np.vstack([positions, grid.points[hidden]]),
-            np.r_[reached, values[hidden]],
-        )
+        positions = np.vstack([positions, grid.points[hidden]])
+        values = np.r_[reached, values[hidden]]
         positions, values = positions[np.argsort(values)], np.sort(values)
         groups = pool(positions, 1 + values, np.sqrt(self.precision))[2]
         first = np.sort(np.unique(groups, return_index=True)[1])
