@@ -190,7 +190,7 @@ def _columns(model: Model, plan: Design | Allocation) -> Array:
                 if tables[-1].any(axis=0).all():  # a term that is always 0 may have been misread
                     return tables[-1]
         if tables:
-            return tables[0]
+            return max(tables, key=lambda table: table.any(axis=0).sum())
         every = coding.argument(x.T) if names or coding.has_text else x.T
         return np.transpose([function(every, *t) * np.ones(len(x)) for t in trials])
 

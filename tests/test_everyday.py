@@ -470,3 +470,14 @@ def test_a_true_count_may_pass_0_by_a_rounding_error():
         for line in (lambda x, s: s - s / 4.9 * x, lambda x, s: s * (1 - x / 4.9))
     )
     assert found.value == pytest.approx(expected.value, rel=1e-5)
+
+
+@pytest.mark.parametrize("sign, shifts", [(1, (-1, None)), (-1, (None, 1))])
+@pytest.mark.parametrize("power", [0.08, 0.1])
+@pytest.mark.filterwarnings("ignore::tdcore.ConvergenceWarning")
+def test_a_fit_beside_the_pole_at_the_end_of_a_half_line(sign, shifts, power):
+    truth = td.Model(lambda x: (x - 1) ** power)
+    rival = td.Model(lambda x, a, b, k: a + b * np.log(x + sign * k), {"k": shifts})
+    centred = td.Model(lambda x, a, b, k: a + b * np.log(x - 1 + k), {"k": (0, None)})
+    found, expected = (td.Problem(truth, model, (1, 2)).local({}) for model in (rival, centred))
+    assert found.value == pytest.approx(expected.value, rel=1e-4)

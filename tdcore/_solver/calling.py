@@ -13,7 +13,7 @@ import numpy as np
 from .._arrays import Array
 from .._progress import count_call
 from ..model import Model
-from .settings import MAX_PROBES, ROUNDING
+from .settings import MAX_PROBES, TOL
 from .space import Space
 
 Parameters = Sequence[Any] | Array
@@ -150,7 +150,7 @@ def _some(rows: Array) -> Array:
 def _agree(first: Array, second: Array) -> bool:
     """Whether these curves (curves, points) are the same but for rounding, or both undefined."""
     size = np.abs(np.nan_to_num(second, posinf=0, neginf=0)).max(axis=-1, keepdims=True)
-    close = np.abs(first - second) <= 100 * ROUNDING * size
+    close = np.abs(first - second) <= TOL / 100 * size
     return bool((close | ~np.isfinite(first) & ~np.isfinite(second)).all())
 
 

@@ -31,10 +31,10 @@ class Rival:
         self._bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
         self.samples = _sample_values(self.lower, self.upper, space)
         self.curve = Curve(model, space, "the rival", self.samples[:, 0])
-        # A rate may saturate the curve at all the samples, so try far smaller values too.
-        smaller = self.samples * np.logspace(-1, -8, self.samples.shape[1])
-        smaller = smaller[:, ::3].clip(self.lower[:, None], self.upper[:, None])
-        self.curve.verify(np.c_[self.samples[:, ::2], smaller])
+        # A rate may saturate the curve at all the samples, so try values near 1 / x too.
+        rates = self.samples[:, :6] / np.abs([space.lower, space.upper]).max().clip(1)
+        rates = rates.clip(self.lower[:, None], self.upper[:, None])
+        self.curve.verify(np.c_[self.samples[:, ::2], rates])
         warn_if_settings_interact(self.curve, self.samples[:, 0])
         self.linear = self.linear_at(space.spread, np.full(len(bounds), loss.normal))
         for name in (name for name in self.names[~self.linear] if name not in model.bounds):

@@ -37,18 +37,28 @@ class Chart:
         # A range that is narrow and far from 0, like one of years, gets an origin close to it.
         origin = self.sign * np.fmax(near - (upper - lower), 0)
         self.origin = np.where(self.crosses, centre, origin)
+        # The end of a half-line is often a pole, so the way to it is logarithmic too.
+        self.half_line = self.crosses & (np.isinf(lower) != np.isinf(upper))
+        self._to_end = np.where(np.isinf(lower), upper, lower) - self.origin
         ends = self.positions(np.array([lower, upper]))
         self.box = ends.min(axis=0), ends.max(axis=0)
 
     def positions(self, values: Array) -> Array:
-        distance = (self.sign * (values - self.origin)).clip(1 / self.far, self.far)
-        stretched = np.arcsinh((values - self.origin).clip(-self.far, self.far) / self.scale)
-        return np.where(self.crosses, stretched, np.log(distance))
+        offsets = (values - self.origin).clip(-self.far, self.far)
+        distance = (self.sign * offsets).clip(1 / self.far)
+        if self.half_line.any():
+            share = np.minimum(offsets / self._to_end, 1 - np.finfo(float).epsneg)
+            stretched = -np.log1p(-share) * self._to_end
+            offsets = np.where(self.half_line & (share > 0), stretched, offsets)
+        return np.where(self.crosses, np.arcsinh(offsets / self.scale), np.log(distance))
 
     def values(self, positions: Array) -> Array:
         offsets = self.sign * np.exp(positions)
         if self.crosses.any():
             offsets = np.where(self.crosses, self.scale * np.sinh(positions), offsets)
+        if self.half_line.any():
+            share = -np.expm1(-offsets / self._to_end)
+            offsets = np.where(self.half_line & (share > 0), share * self._to_end, offsets)
         return np.minimum(np.maximum(self.origin + offsets, self.lower), self.upper)
 
 
@@ -115,6 +125,8 @@ class Scan:
         first, last = x.min(axis=0), x.max(axis=0)
         around = np.linspace(2 * first - last, 2 * last - first, 16)
         levels = np.r_[origin + sizes, origin - sizes, lower + (upper - lower) * across]
+        if chart.half_line[i]:
+            levels = np.r_[levels, lower + sizes[sizes < -lower], upper - sizes[sizes < upper]]
         levels = np.unique(np.r_[levels, np.ravel(settings), around.ravel()])
         levels = levels[(levels > lower) & (levels < upper)][:: SLOW_MODEL if slow else 1]
         ends = [end for end in (lower, upper) if np.isfinite(end) and end != origin]
