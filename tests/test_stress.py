@@ -43,6 +43,7 @@ def test_an_ill_posed_problem_is_not_certified(seed):
         (checks.examine, 12097, "is a limit"),  # rates that merge
         (checks.examine, 90556, "is a limit"),  # terms whose planted errors cancel
         (checks.examine, 82676, "is a limit"),  # rounding error alone is about as large as tol
+        (checks.examine, 144504, "is a limit"),  # a fit turns at x = 1e-13
         (checks.examine, 13836, "weight too small"),
         (checks.examine, 26284, "is a limit|fits tie"),
         (checks.examine_edge, 520, "edge of the means"),

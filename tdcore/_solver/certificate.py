@@ -7,6 +7,7 @@ rival equals the truth.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,7 +51,24 @@ class Solution:
 def checked_bound(certificate: Mixture, starts: Array, effort: Effort) -> tuple[Peaks, float]:
     """The peaks, sought from the `starts` too, and the upper bound that may be claimed."""
     peaks = certificate.peaks(np.vstack([starts, *turning_points(certificate)]), effort)
-    return peaks, max(peaks.heights.max(), with_noise(certificate, peaks))
+    return peaks, max(peaks.heights.max(), with_noise(certificate, peaks), beside_0(certificate))
+
+
+def beside_0(certificate: Mixture) -> float:
+    """The greatest height between a setting of 0 and the grid, where x / (k + x) turns as k → 0."""
+    game, sizes = certificate.game, np.abs(certificate.cuts[certificate.cuts != 0])
+    space, grid, highest = game.space, game.space.grid().points, 0.0
+    # Only a fit near a limit turns there. An opaque formula may give nothing but noise.
+    if (np.abs(np.log10(sizes)) > 9).any() and all(
+        pair.truth.traceable and pair.rival.curve.traceable for pair in game.pairs
+    ):
+        for i in np.flatnonzero(space.ranged & (space.lower * space.upper == 0)):
+            inward = (space.lower + space.upper) * (np.arange(space.factors) == i)
+            points = grid[grid[:, i] == 0] + np.logspace(-12, -24, 49)[:, None, None] * inward
+            with suppress(ValueError):  # the truth's formula overflows there
+                heights = certificate.sensitivity(rows_of(points))
+                highest = heights[heights < np.inf].max(initial=highest)
+    return float(highest)
 
 
 def with_noise(certificate: Mixture, peaks: Peaks) -> float:
