@@ -80,6 +80,26 @@ def test_a_batch_factor_on_earlier_runs():
     assert result.design.points[:, 0] == pytest.approx([1, 1.378, 2], abs=1e-3)
 
 
+@pytest.mark.parametrize("effect", [np.add, lambda mean, shift: mean * (1 + shift)])
+def test_old_batches_do_not_count_towards_the_limit_on_nonlinear_parameters(effect):
+    def sigmoid(x, e, v, k, h, d0, d1, d2):
+        shift = d0 * (x["day"] == 0) + d1 * (x["day"] == 1) + d2 * (x["day"] == 2)
+        return effect(e + v * x["c"] ** h / (k**h + x["c"] ** h), shift)
+
+    def truth(x):
+        return 1 + 5 * x["c"] ** 2 / (4 + x["c"] ** 2) + 0.3 * x["c"]
+
+    shifts = dict.fromkeys(["d0", "d1", "d2"], (-0.5, 0.5))
+    rival = td.Model(sigmoid, {"k": (0.1, 50), "h": (0.5, 4)} | shifts)
+    given = {"c": np.tile([0.5, 2, 8], 3), "day": np.repeat([0, 1, 2], 3)}
+    problem = td.Problem(td.Model(truth), rival, {"c": (0, 10), "day": [3]})
+    result = problem.local({}, given=given, n=12)
+    x = {k: np.r_[new, given[k]] for k, new in zip(given, result.design.points.T, strict=True)}
+    weights = np.r_[12 * result.design.weights, np.ones(9)] / 21
+    assert result.converged
+    assert result.value == pytest.approx(least_loss(truth, rival, x, weights), rel=1e-5)
+
+
 def binomial(p, q):
     return 2 * (special.kl_div(p, q.clip(1e-300)) + special.kl_div(1 - p, (1 - q).clip(1e-16)))
 

@@ -69,7 +69,7 @@ def explain(solution: Solution) -> str:
     )
     if names and len(mixture.cuts) > MANY_TIES / 2:
         return (
-            f"ever more fits tie, at different {' and '.join(map(repr, names))}, as they do when "
+            f"ever more fits tie, at different {', '.join(map(repr, names))}, as they do when "
             "the rival has a movable kink or many frequencies. The optimum is spread over very "
             "many points: give a short list of settings, or raise tol."
         )

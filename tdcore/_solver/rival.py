@@ -48,7 +48,7 @@ class Rival:
                 f"{name!r} needs bounds too, {example}"
             )
         self._refuse_gaps()
-        if (count := np.sum(~self.linear)) > MAX_DIMENSIONS:
+        if (count := sum(map(self._acts, np.flatnonzero(~self.linear)))) > MAX_DIMENSIONS:
             raise ValueError(
                 f"the rival has {count} nonlinear parameters; the limit is {MAX_DIMENSIONS}, "
                 "beyond which the global fit cannot be trusted"
@@ -125,6 +125,13 @@ class Rival:
         errors = np.fmax(errors, np.nan_to_num(np.abs(further - residuals), posinf=0))
         return np.fmax(errors * (2 * np.abs(residuals) + errors), 0)
 
+    def _acts(self, i: int) -> bool:
+        """Whether parameter i moves the curve on the space. The shift of an old batch does not."""
+        moved = self.samples.copy()
+        moved[i] = np.roll(moved[i], 1)
+        before, after = (self.curve(self.space.spread, t) for t in (self.samples, moved))
+        return not np.array_equal(before, after, equal_nan=True)
+
     def _adds_up(self, points: Array, linear: Array) -> bool:
         """Whether the curve is the sum of its terms, for coefficients of either sign."""
         # Values beyond the bounds, which may be absurd, are tried only once these have passed.
@@ -154,8 +161,8 @@ class Rival:
     def _refuse_gaps(self) -> None:
         """Bounds must not allow a pole or an undefined value. Overflow and underflow do no harm."""
         curve, grid, samples = self.curve, self.space.grid().points, self.samples
-        starts = np.flatnonzero(~np.isfinite(curve(grid, samples).sum(axis=1)))
-        harmless = [row for row in starts if curve.overflows(grid, samples[:, row])]
+        undefined = np.flatnonzero(~np.isfinite(curve(grid, samples).sum(axis=1)))
+        harmless = [row for row in undefined if curve.overflows(grid, samples[:, row])]
         survey(curve, np.delete(samples, harmless, axis=1))
 
 
