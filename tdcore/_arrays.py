@@ -54,7 +54,10 @@ def probabilities(weights: Any, count: int, what: str) -> Array:
 
 
 def interval(pair: Any, what: str, point_allowed: bool = False) -> tuple[float, float]:
-    ends = numbers(_opened(pair), what)
+    opened = pair
+    if isinstance(pair, tuple | list) and len(pair) == 2:  # an end of None is infinite
+        opened = [-np.inf if pair[0] is None else pair[0], np.inf if pair[1] is None else pair[1]]
+    ends = numbers(opened, what)
     if ends.shape != (2,):
         raise ValueError(f"{what} must be a pair (lower, upper), not {pair!r:.80}")
     lower, upper = ends.tolist()
@@ -71,13 +74,6 @@ def intervals(bounds: Any, point_allowed: bool = False) -> dict[str, tuple[float
     return {k: interval(v, f"the range of {k!r}", point_allowed) for k, v in (bounds or {}).items()}
 
 
-def _opened(pair: Any) -> Any:
-    """An end of None is infinite."""
-    if not (isinstance(pair, tuple | list) and len(pair) == 2):
-        return pair
-    return [far if end is None else end for end, far in zip(pair, (-np.inf, np.inf), strict=True)]
-
-
 def by_columns(given: Any) -> Any:
     """A list of dicts becomes a dict of lists; anything else stays as it is."""
     if not (isinstance(given, list) and given and all(isinstance(row, Mapping) for row in given)):
@@ -91,9 +87,9 @@ def range_or_values(given: Any, what: str) -> tuple[float, float] | Array:
     """A tuple of two numbers is a range; any other collection lists values."""
     if isinstance(given, set | frozenset):
         return finite(sorted(given), what)
-    array = numbers(_opened(given) if isinstance(given, tuple) else given, what)
-    if array.shape == (2,) and isinstance(given, tuple):
+    if isinstance(given, tuple) and np.array(given, object).shape == (2,):
         return interval(given, what)
+    array = numbers(given, what)
     if array.shape == (2,) and isinstance(given, list):
         ends = f"{array[0]:g}, {array[1]:g}"
         raise ValueError(

@@ -96,11 +96,8 @@ def _with_index(given: Any, factors: list[str]) -> Any:
     if grouped and (counted or (whole and given.name is None)):
         # Unless the index has a factor's name this is a guess, and "count" brings a warning.
         return given.reset_index(name=("runs" if indexed else "count") + "_" * ("runs" in names))
-    if (
-        indexed
-        or given.name in ("count", "proportion")
-        or (whole and given.index.dtype.kind == "f")
-    ):
+    tallied = given.name in ("count", "proportion")
+    if indexed or tallied or (whole and given.index.dtype.kind == "f"):
         raise ValueError(
             "given cannot tell what this Series holds. For counts, as from value_counts, pass "
             f"series.rename_axis({factors}).reset_index(name='runs'); for settings, list(series)"

@@ -37,10 +37,8 @@ def canonical_moments(design: Design | ExactDesign, a: Any = 1) -> Array:
         at_lower, at_upper, one = 0 in numbers[:size], 1 in numbers[:size], field.one
         unit, weights = np.array(elements, dtype=object).reshape(2, size)
     else:
-        unit, weights = (
-            (finite(design.points, "the points") / float(a) + 1) / 2,
-            np.array(design.weights),
-        )
+        unit = (finite(design.points, "the points") / float(a) + 1) / 2
+        weights = np.array(design.weights)
         if unit.ndim != 1 or np.abs(unit - 0.5).max() > 0.5 + 1e-12:
             raise ValueError(f"the design must have one factor, and no points outside [-{a}, {a}]")
         at_lower, at_upper, one, field = unit.min() < 1e-12, unit.max() > 1 - 1e-12, 1.0, None

@@ -41,7 +41,7 @@ class Model:
     ) -> None:
         self.function, self._arguments = function, read_arguments(function)
         self.bounds = intervals(bounds, point_allowed=True)
-        self._check(self.bounds, "bounds", required=())
+        self._select(self.bounds, "bounds", complete=False)
         freed = tuple(name for name in self._arguments.constants if name in self.bounds)
         self.parameters = self._arguments.parameters + freed
         self._fixed: dict[str, Any] = {}
@@ -78,14 +78,10 @@ class Model:
     def _known(self) -> tuple[str, ...]:
         return self._arguments.parameters + self._arguments.constants
 
-    def _select(self, given: Iterable[str], where: str) -> tuple[str, ...]:
+    def _select(self, given: Iterable[str], where: str, complete: bool = True) -> tuple[str, ...]:
         """The `given` names in the model's order, once none is unknown or missing."""
         names = list(given)
-        self._check(names, where, [n for n in self._known if n not in self._arguments.defaults])
-        return tuple(name for name in self._known if name in names)
-
-    def _check(self, given: Iterable[str], where: str, required: Iterable[str]) -> None:
-        names = list(given)
+        required = [n for n in self._known if complete and n not in self._arguments.defaults]
         faults = [
             f"unknown parameter {name!r}"
             + " (partial has fixed it)" * (name in self._arguments.bound)
@@ -96,6 +92,7 @@ class Model:
         if faults:
             known = ", ".join(self._known)
             raise ValueError(f"{', '.join(faults)} in {where}; the model has ({known})")
+        return tuple(name for name in self._known if name in names)
 
     def _taking(self, names: tuple[str, ...], fixed: dict[str, Any] | None = None) -> "Model":
         """A copy whose function takes x and just these parameters, by position."""
@@ -114,11 +111,8 @@ class Model:
                     f"without this warning, bounds={{{name!r}: ({value}, {value})}}."
                 )
         for name, value in self._arguments.defaults.items():
-            if (
-                name in self._arguments.positional
-                and isinstance(value, tuple | list | np.ndarray)
-                and np.ndim(value)
-            ):
+            several = isinstance(value, tuple | list | np.ndarray)
+            if name in self._arguments.positional and several and np.ndim(value):
                 warn(
                     f"the rival's argument {name!r} holds several numbers, which are not fitted. "
                     "To free them, name each, as in f(x, a, b); to fix them, use functools.partial."

@@ -139,12 +139,8 @@ class FTest:
             raise ValueError("there must be more runs than parameters, to estimate the variance")
         tested = np.linalg.svd(fitted - null @ (null.T @ fitted), full_matrices=False)[0][:, :extra]
         values = [finite(theta[name], f"the values of {name!r}") for name in self.full.parameters]
-        return (
-            fitted,
-            tested,
-            np.stack(np.broadcast_arrays(*values), axis=-1) @ full.T @ tested,
-            (extra, spare),
-        )
+        signal = np.stack(np.broadcast_arrays(*values), axis=-1) @ full.T @ tested
+        return fitted, tested, signal, (extra, spare)
 
 
 def _draw(errors: Any, rng: np.random.Generator, shape: tuple[int, int]) -> Array:

@@ -53,9 +53,6 @@ class Caller:
         if self.pointwise or (self.broadcasts and not self._broadcasts_for(points, parameters)):
             self.broadcasts = False
 
-    def _at(self, point: Array) -> str:
-        return self.space.coding.describe(point)
-
     def _takes_arrays(self, example: Array) -> bool:
         """A model need not use the factors' names. Then it gets the plain array."""
         try:
@@ -124,16 +121,17 @@ class Caller:
         return np.array([self._one_value(point, parameters) for point in points])
 
     def _one_value(self, point: Array, parameters: Parameters) -> float:
+        describe = self.space.coding.describe
         try:
             value = self.function(point[0] if len(point) == 1 else point.copy(), *parameters)
         except (ArithmeticError, ValueError) as error:
             self._last_error = f" ({type(error).__name__}: {error})"
             return np.nan
         except (LookupError, TypeError) as error:
-            raise ValueError(f"{self.role} fails at {self._at(point)}: {error}") from error
+            raise ValueError(f"{self.role} fails at {describe(point)}: {error}") from error
         if value is None or np.size(value) != 1 or np.iscomplexobj(value):
             raise ValueError(
-                f"{self.role} must return one real number at {self._at(point)}, not {value!r:.80}"
+                f"{self.role} must return one real number at {describe(point)}, not {value!r:.80}"
             )
         return float(np.ravel(value)[0])
 

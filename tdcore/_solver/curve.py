@@ -59,8 +59,8 @@ class Curve(Caller):
     def refuse(self, point: Array, parameters: Array, fault: str) -> None:
         remedy = "Narrow the space or the parameters' ranges; for 0/0, return the limit there."
         raise ValueError(
-            f"{self.role} is not finite at {self._at(point)} with {self.describe(parameters)}: "
-            f"{fault}{self._last_error}. {remedy}"
+            f"{self.role} is not finite at {self.space.coding.describe(point)} with "
+            f"{self.describe(parameters)}: {fault}{self._last_error}. {remedy}"
         )
 
     def overflows(self, points: Array, parameters: Parameters) -> bool:

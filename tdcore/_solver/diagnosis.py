@@ -115,11 +115,8 @@ def _noisy(pair: Pair, fit: Array, gap: float) -> str:
     line = np.where(space.ranged, line, space.spread[0])
     for curve, parameters in (pair.truth, pair.theta[:, 0]), (pair.rival.curve, fit):
         values = curve(line, parameters)[None]
-        noise = roughness(values)[0]
-        if (
-            noise > 1e-11 * np.abs(parameters).max(initial=np.abs(values).max())
-            and noise > gap / 1e3 / np.abs(values).max()
-        ):
+        noise, size = roughness(values)[0], np.abs(values).max()
+        if noise > 1e-11 * np.abs(parameters).max(initial=size) and noise > gap / 1e3 / size:
             return (
                 f"{curve.role} is computed with noise of about {noise:.0e}. Compute it more "
                 "precisely, say with an integrator's tighter tolerances, or raise tol."

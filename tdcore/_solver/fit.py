@@ -31,11 +31,6 @@ class Data(NamedTuple):
             return Data(self.points, self.weights, self.truths[cases])
         return Data(self.points[cases], self.weights[cases], self.truths[cases])
 
-    def joined(self, more: "Data") -> "Data":
-        points = np.concatenate([self.points, more.points], axis=-2)
-        weights, truths = (np.hstack(both) for both in zip(self[1:], more[1:], strict=True))
-        return Data(points, weights, truths)
-
     def for_nodes(self) -> "Data":
         """With an axis after the cases, for several values of the parameters."""
         points = self.points if self.points.ndim == 2 else self.points[:, None]

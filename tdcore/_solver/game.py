@@ -226,8 +226,3 @@ class Trial(NamedTuple):
     def value(self) -> float:
         """The criterion, as it may be claimed."""
         return float(self.lower_bounds.min())
-
-    @property
-    def computed_value(self) -> float:
-        """The criterion, with no allowance."""
-        return float(self.payments[0].min())

@@ -43,34 +43,6 @@ from .settings import (
 from .space import Space
 
 
-class Step(NamedTuple):
-    """From `weights` to `target` on the `points`, each of which slides by `moments` / weight."""
-
-    points: Array  # (designs, points, factors): the support, and then the peaks
-    weights: Array  # (designs, points)
-    target: Array  # (designs, points)
-    moments: Array  # (designs, points, factors)
-    reply: Mixture  # that the step expects
-
-    def designs(self, gaps: Array | float) -> tuple[Array, Array]:
-        """After the step. Where a design has fewer points than another, it repeats its heaviest.
-
-        While its gap is wide, a point that lost all its weight could set the rival free.
-        """
-        lost = np.where(self.weights > 0, 1 - self.target / self.weights, 0).max(axis=1)
-        length = np.where((gaps > WIDE_GAP) & (lost > MAX_WEIGHT_LOST), MAX_WEIGHT_LOST / lost, 1)[
-            :, None
-        ]
-        mass = self.weights + length * (self.target - self.weights)
-        mass[mass < TINY] = 0  # or its reciprocal would overflow
-        points = self.points + self.moments * np.where(mass > 0, length / mass, 0)[..., None]
-        order = np.argsort(-mass, axis=1, kind="stable")[:, : (mass > 0).sum(axis=1).max()]
-        mass = np.take_along_axis(mass, order, 1)
-        points = np.take_along_axis(points, np.where(mass > 0, order, order[:, :1])[..., None], 1)
-        space = self.reply.game.space
-        return points.clip(space.lower, space.upper), mass / mass.sum(axis=1, keepdims=True)
-
-
 class Expansion(NamedTuple):
     """Some functions of x, to first order."""
 
@@ -84,9 +56,9 @@ class Expansion(NamedTuple):
 
 def after_newton_step(trial: Trial, peaks: Peaks, effort: Effort) -> Trial:
     """The next design and its fits, for a game with one design."""
-    game, step = trial.mixture.game, newton_step(trial, peaks)
-    (points,), (weights,) = step.designs(1 - trial.value / peaks.heights.max())
-    new = game.play(*game.space.merged(points, weights, 1e-8), step.reply, effort)
+    game, gap = trial.mixture.game, 1 - trial.value / peaks.heights.max()
+    (points,), (weights,), reply = newton_step(trial, peaks, gap)
+    new = game.play(*game.space.merged(points, weights, 1e-8), reply, effort)
     if len(new.weights) > MAX_POINTS:  # on a ridge of the sensitivity, each step adds more
         weights = thinned(new)
         if not (kept := weights > TINY).all():
@@ -94,8 +66,8 @@ def after_newton_step(trial: Trial, peaks: Peaks, effort: Effort) -> Trial:
     return new
 
 
-def newton_step(trial: Trial, peaks: Peaks) -> Step:
-    """The best step against the trial's cuts."""
+def newton_step(trial: Trial, peaks: Peaks, gaps: Array | float) -> tuple[Array, Array, Mixture]:
+    """The designs after the best step against the trial's cuts, and the reply that it expects."""
     mixture = trial.mixture
     game, space = mixture.game, mixture.game.space
     weights = np.atleast_2d(trial.weights)
@@ -128,7 +100,22 @@ def newton_step(trial: Trial, peaks: Peaks) -> Step:
             target[i, used], slides, shares[i] = answer
             moments[i, point, factor] = slides * unit
     shares = shares.T if game.separate else shares.reshape(mixture.shares.shape)
-    return Step(points, start, target, moments, replace(mixture, shares=shares))
+
+    # While its gap is wide, a point that lost all its weight could set the rival free.
+    lost = np.where(start > 0, 1 - target / start, 0).max(axis=1)
+    length = np.where((gaps > WIDE_GAP) & (lost > MAX_WEIGHT_LOST), MAX_WEIGHT_LOST / lost, 1)
+    mass = start + length[:, None] * (target - start)
+    mass[mass < TINY] = 0  # or its reciprocal would overflow
+    points = points + moments * np.where(mass > 0, length[:, None] / mass, 0)[..., None]
+    return *_supports(points.clip(space.lower, space.upper), mass), replace(mixture, shares=shares)
+
+
+def _supports(points: Array, mass: Array) -> tuple[Array, Array]:
+    """Without the points of no mass. A design with fewer than another repeats its heaviest."""
+    order = np.argsort(-mass, axis=1, kind="stable")[:, : (mass > 0).sum(axis=1).max()]
+    mass = np.take_along_axis(mass, order, 1)
+    points = np.take_along_axis(points, np.where(mass > 0, order, order[:, :1])[..., None], 1)
+    return points, mass / mass.sum(axis=1, keepdims=True)
 
 
 def _expand(
@@ -243,11 +230,8 @@ def _best_step(
 
     # No cut is below the rise; weights are positive and sum to at most 1; slides stay in bounds.
     identity = np.eye(size + 1)
-    limits = [
-        identity[size] - gradients[lowest] @ identity[:size],
-        -identity[:m],
-        identity[:m].sum(0),
-    ]
+    below_cuts = identity[size] - gradients[lowest] @ identity[:size]
+    limits = [below_cuts, -identity[:m], identity[:m].sum(0)]
     slack = [levels[lowest] - levels[lowest[0]], weights, [0]]
     for sign, side in zip((1, -1), room, strict=True):
         limits.append(sign * identity[m:size] - side[:, None] * identity[owner])

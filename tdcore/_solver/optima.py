@@ -86,9 +86,8 @@ class LocalOptima:
             aim = np.where(cheap, target_gap(mixture.game, self._tol), self._tol / 2)
             if not len(going := np.flatnonzero((gaps > aim) & (gaps < 0.99))):
                 break
-            step = newton_step(_of(trial, going), Peaks(*(part[going] for part in peaks)))
-            points, weights = step.designs(gaps[going])
-            left, before, mixture = left[going], gaps[going], step.reply
+            left, before, ahead = left[going], gaps[going], Peaks(*(part[going] for part in peaks))
+            points, weights, mixture = newton_step(_of(trial, going), ahead, before)
         if found and effort.thorough:
             found = self._confirmed(found)
         self._store(found, effort)

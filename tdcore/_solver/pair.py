@@ -80,18 +80,14 @@ class Pair:
 
         They come from the user's own function, so that a cut is valid however it was found.
         """
+        return self._with_given(self.rival.losses, fits, points)
 
-        def at(points: Array) -> Array:
-            curves = self.rival.curve(points, fits.transpose(2, 0, 1))
-            residuals = self.rival.loss.residuals(points, self.truths(points), curves)
-            return np.fmin(np.square(residuals), np.inf)
-
-        return self._with_given(at, points)
-
-    def _with_given(self, at: Callable[[Array], Array], points: Array) -> Array:
+    def _with_given(self, measure: Callable[..., Array], fits: Array, points: Array) -> Array:
+        new = measure(points, self.truths(points), fits)
         if given := self.given:
-            return given.share * at(points) + (at(given.points) @ given.weights)[..., None]
-        return at(points)
+            made = measure(given.points, self.truths(given.points), fits) @ given.weights
+            return given.share * new + made[..., None]
+        return new
 
     def fit(self, points: Array, weights: Array, known: Array, effort: Effort) -> BestFits:
         """See `search`. The last check verifies what is linear, and scans, on this very design."""
@@ -111,11 +107,7 @@ class Pair:
 
     def rounding(self, fits: Array, points: Array) -> Array:
         """How far rounding error can raise the losses (cuts, cases, points)."""
-
-        def at(points: Array) -> Array:
-            return self.rival.loss_errors(points, self.truths(points), fits)
-
-        return self._with_given(at, points)
+        return self._with_given(self.rival.loss_errors, fits, points)
 
     def floor(self) -> Array:
         """For each case, a loss that cannot be told from 0. Refuses a truth that is not finite."""

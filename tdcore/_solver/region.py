@@ -69,9 +69,8 @@ class Region:
         rows = self.rows[positions[:, 0].round().astype(int)]
         values = (self._origin + self._scale * np.sinh(positions[:, 1:])).clip(*self._ends)
         for end, edge in zip(self._ends, self.box, strict=True):
-            values = np.where(
-                (np.abs(positions[:, 1:] - edge) < 1e-14) & np.isfinite(end), end, values
-            )
+            at_the_end = (np.abs(positions[:, 1:] - edge) < 1e-14) & np.isfinite(end)
+            values = np.where(at_the_end, end, values)
         rows[:, self.ranged] = values
         return rows.T
 

@@ -111,6 +111,10 @@ class Rival:
         errors = 2 * self.curve.rounding(points, parameters, curves)
         return errors if self.loss.normal else errors * np.fmax(residuals / (truths - curves), 0)
 
+    def losses(self, points: Array, truths: Array, fits: Array) -> Array:
+        means = self.curve(points, np.moveaxis(fits, -1, 0))
+        return np.fmin(np.square(self.loss.residuals(points, truths, means)), np.inf)
+
     def loss_errors(self, points: Array, truths: Array, fits: Array) -> Array:
         """How far rounding error can move the losses of these fits."""
         means = self.curve(points, np.moveaxis(fits, -1, 0))
@@ -193,14 +197,11 @@ def regression(columns: Array, target: Array, weights: Array) -> tuple[Array, Ar
         solution.append(inner(basis[j], target))
         target = target - solution[j][..., None] * basis[j]
     # Back substitution, from the last column of the triangle to the first.
-    for i, j in sorted(triangle, reverse=True, key=lambda pair: pair[::-1]):
-        if i == j:
-            solution[j] = solution[j] / triangle[j, j]
-        else:
+    for j in reversed(range(len(basis))):
+        solution[j] = solution[j] / triangle[j, j]
+        for i in range(j):
             solution[i] = solution[i] - triangle[i, j] * solution[j]
-    for j, unit in units.items():
-        solution[j] = solution[j] * unit
-    return np.stack(solution, axis=-1), target, basis
+    return np.stack([a * units.get(j, 1) for j, a in enumerate(solution)], axis=-1), target, basis
 
 
 def bounded_regression(

@@ -177,4 +177,5 @@ def _with_barrier(data: Data, strength: float) -> Data:
     """Each point gets a second observation of this weight, with a mean well inside the range."""
     inside = (data.truths + data.truths.mean(axis=1, keepdims=True)) / 2
     weights = np.full(data.weights.shape, strength / inside.shape[1])
-    return data.joined(Data(data.points, weights, inside))
+    points = np.concatenate([data.points, data.points], axis=-2)
+    return Data(points, np.hstack([data.weights, weights]), np.hstack([data.truths, inside]))

@@ -59,7 +59,7 @@ def runnable(trial: Trial, effort: Effort, enough: float) -> Trial:
         return trial
     kept = trial.weights[heavy] / trial.weights[heavy].sum()
     dropped = game.play(trial.points[heavy], kept, trial.mixture, effort)
-    if dropped.value >= (1 - MAX_OWED) * trial.computed_value:
+    if dropped.value >= (1 - MAX_OWED) * trial.payments[0].min():  # with no allowance
         return trial if dropped.value < enough <= trial.value else dropped
     options = (game.play(*design, trial.mixture, effort) for design in _raised(trial))
     return max(options, key=lambda option: option.value)
@@ -133,14 +133,11 @@ def _aligned(mean: Mixture, points: Array, weights: Array) -> tuple[Array, Array
         return (points + slides / 10).clip(space.lower, space.upper), mass / mass.sum()
 
     for _ in range(6):
-        points = _at_the_ends(
-            space, points, NEGLIGIBLE
-        )  # and there they stay, or steps would be clipped
-        no_change = np.zeros(n + points.size)
+        # Points near an end go there and stay, or steps would be clipped.
+        points, no_change = _at_the_ends(space, points, NEGLIGIBLE), np.zeros(n + points.size)
         jacobian = approx_fprime(no_change, lambda change: _imbalance(mean, *moved(change)))
-        step = np.linalg.lstsq(
-            np.atleast_2d(jacobian), -_imbalance(mean, points, weights), NEGLIGIBLE
-        )[0]
+        imbalance = _imbalance(mean, points, weights)
+        step = np.linalg.lstsq(np.atleast_2d(jacobian), -imbalance, NEGLIGIBLE)[0]
         points, weights = moved(step)
         if np.abs(step).max() < ROUNDING:
             break
