@@ -167,6 +167,5 @@ def _recent(items: Array, ages: Array, new: Array) -> tuple[Array, Array]:
 def _undercut(trial: Trial, cuts: Array) -> Trial:
     """The same design, valued no higher than any of these cuts pays."""
     paid = (trial.mixture.game.losses(cuts, trial.points) @ trial.weights).min(axis=0)
-    return trial._replace(
-        payments=np.vstack([np.fmin(trial.payments[0], paid), trial.payments[1:]])
-    )
+    least = np.fmin(trial.payments[0], paid)
+    return trial._replace(payments=np.vstack([least, trial.payments[1:]]))

@@ -57,18 +57,13 @@ def checked_bound(certificate: Mixture, starts: Array, effort: Effort) -> tuple[
 def beside_0(certificate: Mixture) -> float:
     """The greatest height between a setting of 0 and the grid, where x / (k + x) turns as k → 0."""
     game, sizes = certificate.game, np.abs(certificate.cuts[certificate.cuts != 0])
-    space, grid, highest = game.space, game.space.grid().points, 0.0
     # Only a fit near a limit turns there. An opaque formula may give nothing but noise.
-    if (np.abs(np.log10(sizes)) > 9).any() and all(
-        pair.truth.traceable and pair.rival.curve.traceable for pair in game.pairs
-    ):
-        for i in np.flatnonzero(space.ranged & (space.lower * space.upper == 0)):
-            inward = (space.lower + space.upper) * (np.arange(space.factors) == i)
-            points = grid[grid[:, i] == 0] + np.logspace(-12, -24, 49)[:, None, None] * inward
-            with suppress(ValueError):  # the truth's formula overflows there
-                heights = certificate.sensitivity(rows_of(points))
-                highest = heights[heights < np.inf].max(initial=highest)
-    return float(highest)
+    traceable = all(pair.truth.traceable and pair.rival.curve.traceable for pair in game.pairs)
+    if traceable and (np.abs(np.log10(sizes)) > 9).any():
+        with suppress(ValueError):  # there is no such point, or the truth's formula overflows
+            heights = certificate.sensitivity(game.space.beside_0(np.logspace(-12, -24, 49)))
+            return float(heights[heights < np.inf].max())
+    return 0.0
 
 
 def with_noise(certificate: Mixture, peaks: Peaks) -> float:

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._arrays import Array, rows_of
+from .._arrays import Array
 from ..model import Model
 from .calling import Caller, Parameters, arguments_for, generic
 from .rounding import FACTORS, rounding_error
@@ -79,10 +79,7 @@ class Curve(Caller):
 
     def _try_tracing(self, row: Array) -> None:
         """Planted errors must leave the formula working, and flip none of its branches."""
-        space, grid = self.space, self.space.grid().points
-        to_0 = np.diag(space.ranged & (space.lower * space.upper == 0))
-        beside_0 = rows_of(space.spread * np.where(to_0, ROUNDING, 1)[to_0.any(axis=1), None])
-        points = np.vstack([grid, beside_0])
+        points = np.vstack([self.space.grid().points, self.space.beside_0(np.array([ROUNDING]))])
         values, near = self(points, row)[0], self._near_0(points).any(axis=1)
         try:
             errors = rounding_error(self.function, arguments_for(points, row), values).reshape(-1)

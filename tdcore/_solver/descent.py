@@ -157,9 +157,8 @@ def damped_steps(gradient: Array, matrices: Array, free: Array) -> tuple[Array, 
     curvatures, axes = principal_axes(matrices, free[:, None])
     slopes = (gradient * free)[:, None, None] @ axes
     # Along each principal axis, just enough damping to keep the step within the radius.
-    damped = np.maximum(
-        np.abs(curvatures)[:, :, None], np.abs(slopes) / np.array(TRUST_RADII)[:, None]
-    )
+    radii = np.array(TRUST_RADII)[:, None]
+    damped = np.maximum(np.abs(curvatures)[:, :, None], np.abs(slopes) / radii)
     moves = np.where((damped > 0) & (damped < np.inf), -slopes / damped, 0)
     steps = (moves @ axes.mT).reshape(len(gradient), -1, gradient.shape[1])
     return steps * free[:, None], -np.vecdot(moves, slopes).reshape(len(gradient), -1)

@@ -10,7 +10,7 @@ from .certificate import Solution, beside_0
 from .descent import roughness
 from .pair import Pair
 from .saturation import capped
-from .settings import MANY_TIES, ROUNDING
+from .settings import MANY_TIES, ROUNDING, STEP
 
 EDGE = (
     "the rival's best fits press on the edge of the means that the errors allow. Write it so that "
@@ -100,12 +100,11 @@ def cut_short(pair: Pair, fits: Array) -> str:
 
 def _at_the_edge(pair: Pair, fits: Array) -> bool:
     """Whether a slight change in a parameter takes a fit's mean out of range."""
-    size, grid = fits.shape[2], pair.truth.space.grid().points
-    factors = 1 + 0.01 * np.vstack([np.eye(size), -np.eye(size)])
-    near = (fits[:2] * factors[:, None, None]).clip(pair.rival.lower, pair.rival.upper)
-    return not pair.rival.loss.normal and any(
-        np.isinf(pair.losses(cuts, grid)).any() for cuts in near
-    )
+    if pair.rival.loss.normal or not fits.size:
+        return False
+    grid = pair.truth.space.grid().points
+    everywhere = pair.data(grid, np.ones(len(grid)))
+    return any(pair.fitter.at_the_edge(everywhere, cut, 3 * STEP).any() for cut in fits[:2])
 
 
 def _noisy(pair: Pair, fit: Array, gap: float) -> str:

@@ -82,9 +82,8 @@ class Exchange:
             while failures <= restarts:
                 start = self.perturbed(best, rng) if failures else best
                 plan, rating = self.climb(start, min(self.n, MAX_TURNS) if failures else 1)
-                if rating > value * (1 + NEGLIGIBLE) and not any(
-                    (plan == p).all() for p in self.fitted
-                ):
+                promising = rating > value * (1 + NEGLIGIBLE)
+                if promising and not any((plan == other).all() for other in self.fitted):
                     break
                 failures += 1
             else:

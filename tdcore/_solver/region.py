@@ -58,9 +58,7 @@ class Region:
                 fine = self._axis(i, edge_cells)
                 parts += [lattice([rows, *e]) for e in product(*ends[:i], [fine], *ends[i + 1 :])]
         firsts = np.cumsum([0, *(len(part.points) for part in parts[:-1])])
-        neighbours = np.vstack(
-            [part.neighbours + first for part, first in zip(parts, firsts, strict=True)]
-        )
+        neighbours = np.vstack([part.neighbours + firsts[i] for i, part in enumerate(parts)])
         positions = np.vstack([part.points for part in parts])
         return Grid(positions, np.delete(neighbours, [1, 2], axis=1))
 

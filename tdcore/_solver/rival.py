@@ -48,7 +48,7 @@ class Rival:
                 f"{name!r} needs bounds too, {example}"
             )
         self._refuse_gaps()
-        if (count := sum(map(self._acts, np.flatnonzero(~self.linear)))) > MAX_DIMENSIONS:
+        if (count := sum(self._acts(i) for i in np.flatnonzero(~self.linear))) > MAX_DIMENSIONS:
             raise ValueError(
                 f"the rival has {count} nonlinear parameters; the limit is {MAX_DIMENSIONS}, "
                 "beyond which the global fit cannot be trusted"
@@ -129,7 +129,7 @@ class Rival:
         errors = np.fmax(errors, np.nan_to_num(np.abs(further - residuals), posinf=0))
         return np.fmax(errors * (2 * np.abs(residuals) + errors), 0)
 
-    def _acts(self, i: int) -> bool:
+    def _acts(self, i: np.intp) -> bool:
         """Whether parameter i moves the curve on the space. The shift of an old batch does not."""
         moved = self.samples.copy()
         moved[i] = np.roll(moved[i], 1)

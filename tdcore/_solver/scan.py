@@ -81,9 +81,8 @@ class Scan:
         slow = not curve.broadcasts
         # An opaque model hides its rounding error, and may solve an ODE that never returns.
         size, bounds = np.abs(x).max() or 1.0, np.abs([lower, upper])
-        far = (
-            LARGE if curve.traceable else max(1e8 * size, 1e8 / size, *bounds[np.isfinite(bounds)])
-        )
+        cautious = max(1e8 * size, 1e8 / size, *bounds[np.isfinite(bounds)])
+        far = LARGE if curve.traceable else cautious
         self.chart = Chart(lower, upper, np.ones(len(lower)), far)
         self._levels = [self._levels_of(i, x, slow) for i in range(len(lower))]
         self._mass = [np.linspace(0, 1, len(levels)) for levels in self._levels]
@@ -120,7 +119,8 @@ class Scan:
         near = np.linspace(-2, 2, 13)
         sizes = 10 ** np.r_[np.linspace(-20, 20, 41), near, near + reach, near - reach]
         sizes = sizes[(sizes < chart.far) & (sizes > 1 / chart.far)]
-        across = np.r_[np.linspace(0, 1, 33), 1 - np.logspace(-6, -2, 5), np.logspace(-6, -2, 5)]
+        close = np.logspace(-12, -2, 6)  # a bound is often a pole
+        across = np.r_[np.linspace(0, 1, 33), close, 1 - close]
         settings = [np.quantile(column, np.linspace(0, 1, 31)) for column in x.T]
         first, last = x.min(axis=0), x.max(axis=0)
         around = np.linspace(2 * first - last, 2 * last - first, 16)

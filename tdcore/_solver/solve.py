@@ -34,11 +34,27 @@ from .tidy import runnable
 def optimise(
     game: Game, tol: float, max_iter: int, start: Trial | None, last_check: Effort
 ) -> Solution:
-    """Maximise the criterion until the gap is within `tol`, stalls, or the rounds run out."""
-    state = Bounds(start or _opening(game))
-    gaps, checks = [state.gap], 0
+    """Maximise the criterion, in at most `max_iter` rounds."""
+    state, rounds = Bounds(start or _opening(game)), max_iter
+    for _ in range(1 + MAX_RECHECKS):
+        rounds -= _narrow(state, tol, rounds)
+        expected = state.gap
+        solution = state.check(tol, last_check)
+        # Go on only if the check has changed the gap, and more rounds could close it. They cannot
+        # remove the allowance for rounding, which only the solution's gap includes.
+        unchanged = expected / 10 < state.gap < 2 * expected
+        only_rounding_is_left = state.gap <= max(tol, solution.gap / 2)
+        if unchanged or only_rounding_is_left or not rounds:
+            break
+        state.resume()
+    return solution if rounds else replace(solution, limit="rounds")
+
+
+def _narrow(state: Bounds, tol: float, rounds: int) -> int:
+    """Play up to so many `rounds`, until the bounds meet or stall. Returns how many it took."""
+    gaps = [state.gap]
     misses = 0  # Newton's steps in a row that have hardly shrunk the gap
-    for rounds_left in reversed(range(max_iter)):
+    for _ in range(rounds):
         # Half of tol is left for tidying the design. Below that, only Newton's step is worth it.
         if misses < MAX_MISSES or state.gap <= tol / 2:
             state.newton_round()
@@ -51,18 +67,10 @@ def optimise(
         report(f"the bounds differ by {max(state.gap, 0):.1e}")
 
         # While Newton's step works, digits come cheaply, so aim lower than is needed.
-        met = state.gap <= (tol / 2 if misses else target_gap(game, tol))
-        if met or stalled(gaps, PATIENCE) or state.degenerate or not rounds_left:
-            solution, checks = state.check(tol, last_check), checks + 1
-            # Go on only if the check has changed the gap, and more rounds could close it. They
-            # cannot remove the allowance for rounding, which only the solution's gap includes.
-            unchanged = gaps[-1] / 10 < state.gap < 2 * gaps[-1]
-            only_rounding_is_left = state.gap <= max(tol, solution.gap / 2)
-            if unchanged or only_rounding_is_left or checks > MAX_RECHECKS:
-                break
-            state.resume()
-            gaps = [state.gap]
-    return solution if rounds_left else replace(solution, limit="rounds")
+        met = state.gap <= (tol / 2 if misses else target_gap(state.game, tol))
+        if met or stalled(gaps, PATIENCE) or state.degenerate:
+            break
+    return len(gaps) - 1
 
 
 def solve(

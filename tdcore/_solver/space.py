@@ -80,6 +80,14 @@ class Space:
         room = np.minimum(points - self.lower, self.upper - points)
         return np.minimum(10 * room, self.width) * self.ranged
 
+    def beside_0(self, shares: Array) -> Array:
+        """Where a range ends at 0, the grid's points on that face, moved in by these shares."""
+        grid, moved = self.grid().points, [np.empty((0, self.factors))]
+        for i in np.flatnonzero(self.ranged & (self.lower * self.upper == 0)):
+            inward = (self.lower + self.upper) * (np.arange(self.factors) == i)
+            moved.append(rows_of(grid[grid[:, i] == 0] + shares[:, None, None] * inward))
+        return np.vstack(moved)
+
     def placed(self, points: Array, values: Array) -> Array:
         """The points with other `values` of the ranged factors. Leading axes broadcast."""
         moved = points + np.zeros((*values.shape[:-1], 1))

@@ -77,7 +77,7 @@ def _raised(trial: Trial) -> Iterator[tuple[Array, Array]]:
 
 
 def _simpler(trial: Trial) -> Iterator[tuple[Array, Array]]:
-    """One design of each size, the boldest first: points merged, and small weights dropped."""
+    """Smaller designs, the boldest first: points merged, and small weights dropped."""
     space, seen = trial.mixture.game.space, set()
     reaches = [share * space.width for share in (3e-2, 1.5e-2, 7e-3, 3e-3, 1e-4, 1e-6)]
     reaches.insert(4, space.vicinity(trial.points, 3e-2))
