@@ -115,6 +115,9 @@ def test_counts():
         runs(table.assign(response=0.5).groupby("x").count())
     with pytest.warns(UserWarning, match="taken to count"):
         assert runs(table.rename(columns={"x": "dose"}).groupby("dose").size()) == COUNTED
+    plots = pd.Series([1, 2, 2], pd.Index([1, 2, 3], name="plot"), name="N")
+    with pytest.warns(UserWarning, match="read as settings"):
+        assert runs(plots) == runs([1, 2, 2])
     with pytest.raises(ValueError, match="only shares"):
         runs(td.Design(X).to_dict())
 
