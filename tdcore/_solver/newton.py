@@ -58,7 +58,7 @@ def after_newton_step(trial: Trial, peaks: Peaks, effort: Effort) -> Trial:
     """The next design and its fits, for a game with one design."""
     game, gap = trial.mixture.game, 1 - trial.value / peaks.heights.max()
     (points,), (weights,), reply = newton_step(trial, peaks, gap)
-    new = game.play(*game.space.merged(points, weights, 1e-8), reply, effort)
+    new = game.play(points, weights, reply, effort)
     if len(new.weights) > MAX_POINTS:  # on a ridge of the sensitivity, each step adds more
         weights = thinned(new)
         if not (kept := weights > TINY).all():
@@ -107,11 +107,14 @@ def newton_step(trial: Trial, peaks: Peaks, gaps: Array | float) -> tuple[Array,
     mass = start + length[:, None] * (target - start)
     mass[mass < TINY] = 0  # or its reciprocal would overflow
     points = points + moments * np.where(mass > 0, length[:, None] / mass, 0)[..., None]
-    return *_supports(points.clip(space.lower, space.upper), mass), replace(mixture, shares=shares)
+    return *_supports(space, points, mass), replace(mixture, shares=shares)
 
 
-def _supports(points: Array, mass: Array) -> tuple[Array, Array]:
-    """Without the points of no mass. A design with fewer than another repeats its heaviest."""
+def _supports(space: Space, points: Array, mass: Array) -> tuple[Array, Array]:
+    """Each distinct point with mass. A design with fewer than another repeats its heaviest."""
+    points = points.clip(space.lower, space.upper)
+    heaviest = (_coincide(space, points, 1e-8) * mass[:, None]).argmax(axis=2)
+    mass = np.vecdot(heaviest[:, None] == np.arange(mass.shape[1])[:, None], mass[:, None])
     order = np.argsort(-mass, axis=1, kind="stable")[:, : (mass > 0).sum(axis=1).max()]
     mass = np.take_along_axis(mass, order, 1)
     points = np.take_along_axis(points, np.where(mass > 0, order, order[:, :1])[..., None], 1)
@@ -197,11 +200,16 @@ def _variables(
     # Each peak counts once: for the heaviest point that reaches it, or else at its highest copy.
     heavy = np.hstack([weights, 0 * peaks.heights[:, n:]]) * reached
     rank = np.lexsort((-peaks.heights, -heavy)).argsort()
-    reach = 10 * STEP * space.resolution(peaks.points)
-    same = (np.abs(peaks.points[:, :, None] - peaks.points[:, None]) <= reach[:, None]).all(axis=3)
+    same = _coincide(space, peaks.points, 10 * STEP)
     first = ~(same & (rank[:, None] < rank[..., None])).any(axis=2)
     sliding = free & (smooth & (reached & first)[:, :n])[..., None]
     return sliding, first & ~reached & (rank < n + MAX_POINTS)
+
+
+def _coincide(space: Space, points: Array, share: float) -> Array:
+    """Which are within this share of their resolution of each other: (designs, points, points)."""
+    reach = share * space.resolution(points)
+    return (np.abs(points[:, :, None] - points[:, None]) <= reach[:, None]).all(axis=3)
 
 
 def _best_step(

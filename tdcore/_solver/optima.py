@@ -34,16 +34,16 @@ class LocalOptima:
         """For each column of `theta`. With less `effort` they are estimates, to guide a search."""
         wanted = [*map(tuple, theta.T.tolist())]
         known = self._checked if effort.thorough else self._solved
-        left, alone = [key for key in dict.fromkeys(wanted) if key not in known], 2
+        left, attempt = [key for key in dict.fromkeys(wanted) if key not in known], 0
         while left:
             report(f"{len(left):,} local designs to go")
             if self._solved:
                 parts = [left[i : i + BATCH] for i in range(0, len(left), BATCH)]
-                left = [key for part in parts for key in self._together(part, effort)]
+                left = [key for part in parts for key in self._together(part, effort, attempt > 0)]
             # Ever more go to the main loop, lest a batch be tried in vain again and again.
-            for key in left[:: len(left) // alone + 1]:
+            for key in left[:: len(left) // (2 * 3**attempt) + 1]:
                 self._store({key: self._alone(key, effort)}, effort)
-            left, alone = [key for key in left if key not in known], 3 * alone
+            left, attempt = [key for key in left if key not in known], attempt + 1
         return [self._solved[key] for key in wanted]
 
     def _alone(self, key: Key, effort: Effort) -> Solution:
@@ -65,8 +65,11 @@ class LocalOptima:
         ranks, solved = np.c_[np.zeros(len(theta)), *ranks], [*self._solved.values()]
         return [solved[i] for i in KDTree(ranks[: len(solved)]).query(ranks[len(solved) :])[1]]
 
-    def _together(self, keys: list[Key], effort: Effort) -> list[Key]:
-        """Newton's steps for all these truths at once. Returns those that are left unsolved."""
+    def _together(self, keys: list[Key], effort: Effort, retry: bool) -> list[Key]:
+        """Newton's steps for all these truths at once. Returns those that are left unsolved.
+
+        On a `retry`, each step also heeds the cuts of the step before, as a bundle method does.
+        """
         near = self._nearest(keys)
         if max(len(solution.trial.weights) for solution in near) > MAX_POINTS / 4:  # too dear
             return keys
@@ -86,6 +89,8 @@ class LocalOptima:
             aim = np.where(cheap, target_gap(mixture.game, self._tol), self._tol / 2)
             if not len(going := np.flatnonzero((gaps > aim) & (gaps < 0.99))):
                 break
+            if retry:  # a fit is lost when its dip merges with another, and steps then swing
+                trial = trial._replace(mixture=trial.mixture.with_idle(mixture.used().cuts))
             left, before, ahead = left[going], gaps[going], Peaks(*(part[going] for part in peaks))
             points, weights, mixture = newton_step(_of(trial, going), ahead, before)
         if found and effort.thorough:

@@ -98,7 +98,16 @@ class Pair:
                 self._fitters.append(fitter := Fitter.on(self.rival, linear, data))
             elif points.ndim == 2:  # separate cases have no one design to suit
                 fitter = Fitter.on(self.rival, linear, data)
-        return search(fitter, data, known, effort)
+        found = search(fitter, data, known, effort)
+        if len(known) and np.count_nonzero(data.weights, axis=-1).min() <= known.shape[2]:
+            # On so few points many fits tie, and a known one may be what certifies the design.
+            both = np.stack([known, found.followed])
+            before, after = np.vecdot(
+                self.rival.losses(data.points, data.truths, both), data.weights
+            )
+            as_good = before[..., None] <= after[..., None] * (1 + ROUNDING)
+            return found._replace(followed=np.where(as_good, known, found.followed))
+        return found
 
     def couplings(self, points: Array, weights: Array, fits: Array, cases: Array) -> Array:
         """See `Fitter.couplings`. There is a fit for each of the `cases`."""
