@@ -492,7 +492,7 @@ def test_a_true_count_may_pass_0_by_a_rounding_error():
     assert found.value == pytest.approx(expected.value, rel=1e-5)
 
 
-@pytest.mark.parametrize("sign, shifts", [(1, (-1, None)), (-1, (None, 1))])
+@pytest.mark.parametrize("sign, shifts", [(1, (-1, None)), (-1, (None, 1)), (1, (-1, 10))])
 @pytest.mark.parametrize("power", [0.08, 0.1])
 @pytest.mark.filterwarnings("ignore::tdcore.ConvergenceWarning")
 def test_a_fit_beside_the_pole_at_the_end_of_a_half_line(sign, shifts, power):
@@ -501,3 +501,63 @@ def test_a_fit_beside_the_pole_at_the_end_of_a_half_line(sign, shifts, power):
     centred = td.Model(lambda x, a, b, k: a + b * np.log(x - 1 + k), {"k": (0, None)})
     found, expected = (td.Problem(truth, model, (1, 2)).local({}) for model in (rival, centred))
     assert found.value == pytest.approx(expected.value, rel=1e-4)
+
+
+def test_a_fit_very_near_a_pole_at_a_finite_bound():
+    def truth(x):
+        return 1e-8 / (x - 1 + 1e-8) + 0.001 * np.sin(x)
+
+    rival = td.Model(lambda x, a, b, k: a + b / (x + k), {"k": (-1, 10)})
+    x = np.array([1, 1 + 1e-8, 1.1, 2, 5, 10])
+    shifts = np.geomspace(0.9e-8, 1.1e-8, 2001)
+    least = min(np.polyfit(k / (x - 1 + k), truth(x), 1, full=True)[1][0] for k in shifts) / 6
+    found = td.Problem(td.Model(truth), rival, (1, 10)).criterion(td.Design(x), {})
+    assert found == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e5])
+@pytest.mark.parametrize("errors", ["binomial", "gamma"])
+def test_a_peak_with_no_bounds_on_its_position(errors, unit):
+    def peak(x, a, m, k):
+        return a * np.exp(-(((x - m) / k) ** 2))
+
+    truth = td.Model(lambda x: 0.8 / (1 + ((x / unit - 5.6) / 5) ** 2))
+    space = unit * np.array([0, 0.3, 0.6, 1.25, 2.5, 5, 10])
+    free = {"a": (0, None), "m": (None, None), "k": (0, None)}
+    near = {"a": (0.1, 2), "m": (0, 20 * unit), "k": (unit, 20 * unit)}
+    found, expected = (
+        td.Problem(truth, td.Model(peak, bounds), space, errors).local({})
+        for bounds in (free, near)
+    )
+    assert found.converged and found.value == pytest.approx(expected.value, rel=1e-5)
+
+
+def gompertz_against_growth(most):
+    rival = td.Model(
+        lambda x, a, b, c: a * np.exp(-b * np.exp(-c * x)), {"b": (0, most), "c": (0, 1)}
+    )
+    return td.Problem(td.Model(lambda x: 20 + 10 * np.exp(x / 10)), rival, (0, 30))
+
+
+def test_a_coefficient_may_be_too_large_to_square():
+    result = gompertz_against_growth(500).local({})
+    # With b at its bound, the same curves have ordinary coefficients in this form.
+    tame = td.Model(lambda x, a, c: a * np.exp(-500 * np.expm1(-c * x)), {"c": (0, 1e-3)})
+    truth, design = gompertz_against_growth(500).true.function, result.design
+    assert result.converged
+    assert result.value == pytest.approx(least_loss(truth, tame, design.points, design.weights))
+
+
+def test_a_fit_whose_coefficient_overflows_hides_no_other():
+    assert gompertz_against_growth(None).criterion(td.Design([0]), {}) < 1e-12
+
+
+def test_a_small_power_does_not_turn_rounding_error_into_a_threshold():
+    def truth(x):
+        return 0.8 * np.exp(-6.3 * np.minimum(x, 0.25) - 0.93 * np.maximum(x - 0.25, 0))
+
+    bounds = dict.fromkeys("arh", (0, None))
+    plain = td.Model(lambda x, a, r, h: a * (1 - (1 - np.exp(-r * x)) ** h), bounds)
+    exact = td.Model(lambda x, a, r, h: a * (1 - (-np.expm1(-r * x)) ** h), bounds)
+    found, expected = (td.Problem(td.Model(truth), m, (0, 1)).local({}) for m in (plain, exact))
+    assert found.converged and found.value == pytest.approx(expected.value, rel=1e-5)

@@ -13,6 +13,7 @@ import tdcore as td
 
 NORMAL = [102, 103, 104, 105, 107, 108, 109, 286, 10706, 12795]
 NORMAL += [17844, 20159, 21513, 26986, 30763, 31284, 100338]
+NORMAL += [144504, 150160]  # a fit turns between x = 0 and 1e-12
 EVERYDAY = [0, 1, 2, 3, 5, 6, 8, 9, 10, 22, 23, 26, 86140]
 
 
@@ -43,7 +44,6 @@ def test_an_ill_posed_problem_is_not_certified(seed):
         (checks.examine, 12097, "is a limit"),  # rates that merge
         (checks.examine, 90556, "is a limit"),  # terms whose planted errors cancel
         (checks.examine, 82676, "is a limit"),  # rounding error alone is about as large as tol
-        (checks.examine, 144504, "is a limit"),  # a fit turns at x = 1e-13
         (checks.examine, 13836, "weight too small"),
         (checks.examine, 26284, "is a limit|fits tie"),
         (checks.examine_edge, 520, "edge of the means"),

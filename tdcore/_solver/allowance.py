@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Array
 from .descent import derivatives, is_free, roughness, squares, stencil
 from .fit import Data, Fitter
-from .settings import LARGE, MIN_WEIGHT, STEP, TOL
+from .settings import MIN_WEIGHT, STEP, TOL
 
 
 def allowance_for(fitter: Fitter, data: Data, fits: Array) -> Array:
@@ -43,7 +43,7 @@ def _cut_short(fitter: Fitter, data: Data, fits: Array, slight: Array) -> Array:
         noise = 0 if curve.traceable else roughness(squares(fitter.residuals(own, line[None])))[0]
         near = fitter.project(own, stencil(here, np.full((1, size), 0.05), chart.box))[0][0]
         sizes = np.abs(fits[case][fits[case] != 0])
-        extreme = far[case].any() or ((sizes > LARGE) | (sizes < 1 / LARGE)).any()
+        extreme = far[case].any() or (np.abs(np.log10(sizes)) > 250).any()
         if slope[case] > 25 * noise / STEP:  # or the slope is only noise
             stopped[case] = extreme or curve.spoilt_by_overflow(data.of(int(case)).points, near.T)
     return stopped

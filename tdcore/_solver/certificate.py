@@ -7,7 +7,6 @@ rival equals the truth.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,19 +50,7 @@ class Solution:
 def checked_bound(certificate: Mixture, starts: Array, effort: Effort) -> tuple[Peaks, float]:
     """The peaks, sought from the `starts` too, and the upper bound that may be claimed."""
     peaks = certificate.peaks(np.vstack([starts, *turning_points(certificate)]), effort)
-    return peaks, max(peaks.heights.max(), with_noise(certificate, peaks), beside_0(certificate))
-
-
-def beside_0(certificate: Mixture) -> float:
-    """The greatest height between a setting of 0 and the grid, where x / (k + x) turns as k → 0."""
-    game, sizes = certificate.game, np.abs(certificate.cuts[certificate.cuts != 0])
-    # Only a fit near a limit turns there. An opaque formula may give nothing but noise.
-    traceable = all(pair.truth.traceable and pair.rival.curve.traceable for pair in game.pairs)
-    if traceable and (np.abs(np.log10(sizes)) > 9).any():
-        with suppress(ValueError):  # there is no such point, or the truth's formula overflows
-            heights = certificate.sensitivity(game.space.beside_0(np.logspace(-12, -24, 49)))
-            return float(heights[heights < np.inf].max())
-    return 0.0
+    return peaks, max(peaks.heights.max(), with_noise(certificate, peaks))
 
 
 def with_noise(certificate: Mixture, peaks: Peaks) -> float:

@@ -6,7 +6,7 @@ A cause is named if it is large enough to explain the gap. No bound depends on t
 import numpy as np
 
 from .._arrays import Array
-from .certificate import Solution, beside_0
+from .certificate import Solution
 from .descent import roughness
 from .pair import Pair
 from .saturation import capped
@@ -23,10 +23,6 @@ SATURATED = (
 CAPPED = (
     "the rival saturates inside the space, and where its mean has rounded the loss is level, so "
     "many fits tie. End the space before it saturates."
-)
-JUMP = (
-    "the best fit is a limit in which the curve jumps at a setting of 0, as x / (k + x) does when "
-    "k runs to 0. Keep the rival's bounds away from that limit."
 )
 LIMITS = {
     "rounds": "the iteration limit was reached. Raise max_iter.",
@@ -49,8 +45,6 @@ def explain(solution: Solution) -> str:
     if solution.limit:
         return LIMITS[solution.limit]
     shortfall = solution.gap * solution.upper_bound
-    if beside_0(mixture) > mixture.peaks(solution.trial.points).heights.max() + shortfall / 2:
-        return JUMP
     for pair, _, fits in parts:
         if noisy := _noisy(pair, fits[0, 0], shortfall / pair.weight.sum()):
             return noisy

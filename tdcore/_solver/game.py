@@ -7,6 +7,7 @@ says that the two meet (Atkinson and Fedorov, Biometrika 62, 1975; Chapters 1 an
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -184,8 +185,21 @@ class Mixture:
                 return used.of(designs).sensitivity(points)
             return used.sensitivity(rows_of(points)).reshape(points.shape[:2])
 
+        if effort.thorough:
+            starts = np.vstack([starts, used._top_beside_0()])
         on_grid = np.atleast_2d(used.sensitivity(space.grid(effort.thorough).points))
         return find_peaks(space, heights, on_grid, starts.reshape(-1, *starts.shape[-2:]), effort)
+
+    def _top_beside_0(self) -> Array:
+        """The highest point between 0 and the grid, where x / (k + x) turns as k → 0."""
+        pairs, space, sizes = self.game.pairs, self.game.space, np.abs(self.cuts[self.cuts != 0])
+        # Only a fit near a limit turns there. An opaque formula may give nothing but noise.
+        traceable = all(pair.truth.traceable and pair.rival.curve.traceable for pair in pairs)
+        if traceable and (np.abs(np.log10(sizes)) > 9).any():
+            with suppress(ValueError):  # there is no such point, or the truth's formula overflows
+                points = space.beside_0(np.logspace(-12, -24, 49))
+                return points[[np.nan_to_num(self.sensitivity(points), posinf=0).argmax()]]
+        return np.empty((0, space.factors))
 
     def _keeping(self, keep: Array, rank: Array) -> "Mixture":
         """Each scenario's kept cuts in the order of their `rank`. Its first fills any gaps."""

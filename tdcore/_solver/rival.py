@@ -14,7 +14,7 @@ from ..model import Model
 from .curve import Curve
 from .loss import Loss
 from .screening import survey, warn_if_settings_interact
-from .settings import LARGE, MAX_DIMENSIONS, PROBE, ROUNDING, TINY
+from .settings import HUGE, LARGE, MAX_DIMENSIONS, PROBE, ROUNDING, TINY
 from .space import Space
 
 
@@ -184,8 +184,9 @@ def regression(columns: Array, target: Array, weights: Array) -> tuple[Array, Ar
     triangle, solution, units = {}, [], {}
     for j, column in enumerate(columns):
         whole = inner(column, column)
-        if np.isinf(whole).any():  # its square overflows, as with exp(r x) for x in years
-            units[j] = np.where(np.isinf(whole), LARGE**-2, 1)
+        # Its square may overflow or underflow, as that of exp(r x) does for x in years.
+        if (extreme := (whole > HUGE) | (whole < LARGE**-2)).any():
+            units[j] = np.where(extreme, 1 / np.abs(column).max(axis=-1).clip(TINY), 1)
             column = column * units[j][..., None]
             whole = inner(column, column)
         for i, earlier in enumerate(basis):
@@ -201,7 +202,10 @@ def regression(columns: Array, target: Array, weights: Array) -> tuple[Array, Ar
         solution[j] = solution[j] / triangle[j, j]
         for i in range(j):
             solution[i] = solution[i] - triangle[i, j] * solution[j]
-    return np.stack([a * units.get(j, 1) for j, a in enumerate(solution)], axis=-1), target, basis
+    for j, unit in units.items():
+        solution[j] = solution[j] * unit
+        target = np.where(np.isfinite(solution[j])[..., None], target, np.nan)
+    return np.stack(solution, axis=-1), target, basis
 
 
 def bounded_regression(

@@ -27,9 +27,13 @@ def rounding_error(function: Callable[..., Any], arguments: list[Array], values:
         return np.abs(np.asarray(function(*perturbed)) - values)
 
     # A search would find the coefficients for which one pattern of errors cancels. So try two.
-    error = np.fmax(change(FACTORS), change(FACTORS[::-1])) / MAGNIFICATION
+    magnified = np.fmax(change(FACTORS), change(FACTORS[::-1]))
+    error, confined = magnified / MAGNIFICATION, _Perturbed.confined
+    # A large change need not be in proportion to its cause, as in (1 - exp(-1e-17)) ** 0.01.
+    if (large := magnified > np.abs(values) / 10).any():
+        error = np.fmax(error, large * change(1 - np.finfo(float).eps * np.ones(1)))
     # (x ** 2000) ** 0.001 overflows on its way to x ** 2. That error is real, and not magnified.
-    return error + np.fmax(change(np.ones(1)), 0) if _Perturbed.confined else error
+    return error + np.fmax(change(np.ones(1)), 0) if confined else error
 
 
 class _Perturbed(np.ndarray):

@@ -93,7 +93,8 @@ class Scan:
         anchors = sample[np.argsort(squares(residuals(sample)))[: 1 if slow else 12 : 4]]
         for i in range(len(lower)):
             self._weigh(i, residuals, anchors[: 1 if len(lower) == 1 else None])
-        typical = np.quantile(np.abs(self.nodes(32)[0]), 0.3, axis=0)
+        # Too small a scale costs a few steps, but too large a one would freeze the parameter.
+        typical = np.quantile(np.abs(self.nodes(32)[0]), 0.12, axis=0)
         # A parameter may act only in a narrow band far from its origin, as a wavelength does.
         first, centre, last = self.values(np.outer([0.35, 0.5, 0.65], np.ones(len(lower))))
         narrow = last - first < np.abs(centre - self.chart.origin) / 100
@@ -119,7 +120,7 @@ class Scan:
         near = np.linspace(-2, 2, 13)
         sizes = 10 ** np.r_[np.linspace(-20, 20, 41), near, near + reach, near - reach]
         sizes = sizes[(sizes < chart.far) & (sizes > 1 / chart.far)]
-        close = np.logspace(-12, -2, 6)  # a bound is often a pole
+        close = np.logspace(-10, -2, 5)  # a bound is often a pole
         across = np.r_[np.linspace(0, 1, 33), close, 1 - close]
         settings = [np.quantile(column, np.linspace(0, 1, 31)) for column in x.T]
         first, last = x.min(axis=0), x.max(axis=0)
