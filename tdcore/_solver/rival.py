@@ -29,6 +29,7 @@ class Rival:
         bounds = [model.bounds.get(name, (-np.inf, np.inf)) for name in self.names]
         self.lower, self.upper = np.reshape(bounds, (-1, 2)).T
         self._bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
+        self._named = np.array([name in model.bounds for name in self.names], dtype=bool)
         self.samples = _sample_values(self.lower, self.upper, space)
         self.curve = Curve(model, space, "the rival", self.samples[:, 0])
         # A rate may saturate the curve at all the samples, so try values near 1 / x too.
@@ -37,7 +38,7 @@ class Rival:
         self.curve.verify(np.c_[self.samples[:, ::2], rates])
         warn_if_settings_interact(self.curve, self.samples[:, 0])
         self.linear = self.linear_at(space.spread, np.full(len(bounds), loss.normal))
-        for name in (name for name in self.names[~self.linear] if name not in model.bounds):
+        for name in self.names[~self.linear & ~self._named]:
             survey(self.curve, self.samples[:, :1])  # an undefined value is the likelier fault
             example = f"such as bounds={{{name!r}: (0, None)}}"
             raise ValueError(
@@ -70,8 +71,7 @@ class Rival:
             return candidates
         # Add them one by one. In a b x either is linear alone, so those without bounds go first.
         linear = np.zeros(len(candidates), dtype=bool)
-        unnamed = [name not in self.curve.model.bounds for name in self.names]
-        for i in np.lexsort((~np.array(unnamed), bounded)):
+        for i in np.lexsort((self._named, bounded)):
             linear[i] = candidates[i]
             linear[i] = linear[i] and will_do(linear)
         return linear
@@ -157,7 +157,7 @@ class Rival:
             defined = (np.abs(total) < LARGE) & ((size < np.inf) | (np.isfinite(size).mean() < 0.6))
             agree = (error <= 10 * ROUNDING * size + 1 / LARGE) & (size < np.inf)
             # A threshold beyond the points seems to add 0 to the curve, but is not linear for that.
-            idle = ~columns.any(axis=(1, 2)) & self._bounded[linear]
+            idle = ~np.where(defined, columns, 0).any(axis=(1, 2)) & self._named[linear]
             if idle.any() or not (defined.any() and agree[defined].all()):
                 return False
         return True

@@ -91,6 +91,8 @@ class Scan:
         # A first, even sample gives a few good fits, through which the parameters are run.
         sample = self.nodes(32 if slow else 128)[0]
         anchors = sample[np.argsort(squares(residuals(sample)))[: 1 if slow else 12 : 4]]
+        # With wide bounds those may all be spikes, so one has 0 for what can take either sign.
+        anchors[2:, self.chart.crosses] = 0
         for i in range(len(lower)):
             self._weigh(i, residuals, anchors[: 1 if len(lower) == 1 else None])
         # Too small a scale costs a few steps, but too large a one would freeze the parameter.
