@@ -135,6 +135,8 @@ class Efficiencies:
 
     def lower_bound(self, points: Array, weights: Array, starts: Array) -> float:
         """The worst efficiency, or 0 if each finer grid has shown a deeper dip."""
+        if self.at((points, weights), self.region.grid().points, QUICK).min() < TOL**2:
+            return 0.0  # the rival fits exactly somewhere, as it does on too few points
         _, values, settled = self.worst((points, weights), starts)
         return float(values[0]) if settled else 0.0
 
@@ -177,7 +179,9 @@ def solve_maximin(
         near = active | (solution.trial.lower_bounds < solution.value * (1 + 3 * gaps[-1]))
         if not stuck:
             truths = np.unique(np.vstack([truths[near], dips[values < solution.value]]), axis=0)
-        dips = dips[values < 1.1 * values[0]][:MAX_POINTS]
+        # Along a range that does not matter, such as an amplitude, dips tie and would pile up.
+        distinct = np.diff(values, prepend=-1) > TOL * values
+        dips = dips[distinct & (values < 1.1 * values[0])][:MAX_POINTS]
 
     assert solution
     limit = solution.limit if settled and met else "worst cases"
