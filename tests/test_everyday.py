@@ -522,7 +522,7 @@ def test_a_peak_with_no_bounds_on_its_position(errors, unit):
         return a * np.exp(-(((x - m) / k) ** 2))
 
     truth = td.Model(lambda x: 0.8 / (1 + ((x / unit - 5.6) / 5) ** 2))
-    space = unit * np.array([0, 0.3, 0.6, 1.25, 2.5, 5, 10])
+    space = unit * np.array([0, 0.15625, 0.3125, 0.625, 1.25, 2.5, 5, 10])
     free = {"a": (0, None), "m": (None, None), "k": (0, None)}
     near = {"a": (0.1, 2), "m": (0, 20 * unit), "k": (unit, 20 * unit)}
     found, expected = (
@@ -561,3 +561,50 @@ def test_a_small_power_does_not_turn_rounding_error_into_a_threshold():
     exact = td.Model(lambda x, a, r, h: a * (1 - (-np.expm1(-r * x)) ** h), bounds)
     found, expected = (td.Problem(td.Model(truth), m, (0, 1)).local({}) for m in (plain, exact))
     assert found.converged and found.value == pytest.approx(expected.value, rel=1e-5)
+
+
+OPEN, POSITIVE = (None, None), (0, None)
+# A truth, a rival whose best fit is a limit, and that limit as a model of its own.
+LIMITS = {
+    "an asymptote that becomes a line": (
+        lambda x: 0.1 + 0.04 * x + 0.0002 * x**2,
+        td.Model(lambda x, a, b, r: a - b * np.exp(-r * x), dict.fromkeys("abr", POSITIVE)),
+        td.Model(lambda x, a, b: a + b * x, {"a": (-1, 3), "b": (0, 1)}),
+    ),
+    "a power that becomes a logarithm": (
+        lambda x: 0.1 + 0.2 * np.log1p(x) - 0.01 * np.log1p(x) ** 2,
+        td.Model(lambda x, a, b, p: a + b * (1 + x) ** p, {"a": OPEN, "b": OPEN, "p": (0, 3)}),
+        td.Model(lambda x, a, b: a + b * np.log1p(x), {"a": (0, 3), "b": (0, 3)}),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LIMITS)
+@pytest.mark.parametrize("errors", ["binomial", "lognormal"])
+def test_a_limit_in_which_terms_cancel_with_other_errors(errors, name):
+    truth, rival, limit = LIMITS[name]
+    expected = td.Problem(td.Model(truth), limit, (0, 10), errors).local({})
+    found = td.Problem(td.Model(truth), rival, (0, 10), errors).criterion(expected.design, {})
+    assert found == pytest.approx(expected.value, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "curve",
+    [
+        lambda x, a, m, k: a * np.exp(-k * (x - m) ** 2),
+        lambda x, a, m, k: np.exp(a + m * (x - 5000) + k * (x - 5000) ** 2),
+    ],
+)
+def test_a_peak_that_vanishes_or_overflows_at_ordinary_values_of_its_parameters(curve):
+    def truth(x):
+        return 1e-6 / (1 + (x / 4e4 - 1.3) ** 2)
+
+    design = td.Design(np.linspace(5000, 105_000, 6))
+    problem = td.Problem(
+        td.Model(truth), td.Model(curve, dict.fromkeys("amk", OPEN)), (5000, 105_000)
+    )
+    tame = td.Model(
+        lambda x, a, m, k: a * np.exp(-k * (x / 1e4 - m) ** 2), {"m": (0, 10), "k": (0, 1)}
+    )
+    least = least_loss(lambda x: 1e6 * truth(x), tame, design.points, design.weights)
+    assert 1e12 * problem.criterion(design, {}) == pytest.approx(least, rel=1e-5)

@@ -94,9 +94,9 @@ def cut_short(pair: Pair, fits: Array) -> str:
 
 def _at_the_edge(pair: Pair, fits: Array) -> bool:
     """Whether a slight change in a parameter takes a fit's mean out of range."""
-    if pair.rival.loss.normal or not fits.size:
-        return False
     grid = pair.truth.space.grid().points
+    if pair.rival.loss.normal or not fits.size or pair.rival.terms_cancel(grid, fits[0]):
+        return False
     everywhere = pair.data(grid, np.ones(len(grid)))
     return any(pair.fitter.at_the_edge(everywhere, cut, 3 * STEP).any() for cut in fits[:2])
 

@@ -5,6 +5,7 @@ regression, and only u need be searched. This is the variable projection of Golu
 (SIAM J. Numer. Anal. 10, 1973). It is a shortcut, so it is verified at the points where it is used.
 """
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..model import Model
 from .curve import Curve
 from .loss import Loss
 from .screening import survey, warn_if_settings_interact
-from .settings import HUGE, LARGE, MAX_DIMENSIONS, PROBE, ROUNDING, TINY
+from .settings import HUGE, LARGE, MAX_DIMENSIONS, PROBE, REWEIGHTINGS, ROUNDING, STEP, TINY, TOL
 from .space import Space
 
 
@@ -76,6 +77,13 @@ class Rival:
             linear[i] = linear[i] and will_do(linear)
         return linear
 
+    def terms_cancel(self, points: Array, fits: Array) -> bool:
+        """Whether one of these fits (cases, parameters) loses two digits to cancellation."""
+        nudged = fits * (1 + STEP * np.eye(fits.shape[1])[:, None])
+        curves = self.curve(points, fits.T)
+        terms = np.abs(self.curve(points, np.moveaxis(nudged, -1, 0)) - curves) / STEP
+        return bool((terms.max(axis=(0, 2)) > 100 * np.abs(curves).max(axis=1)).any())
+
     def terms(self, points: Array, linear: Array, values: Array) -> tuple[Array, Array]:
         """The offset and the columns (linear, *batch, points), for the others' `values`."""
         # One call makes a curve with all the linear parameters at 0, and one with each at PROBE.
@@ -96,8 +104,20 @@ class Rival:
             curves = self.curve(points, np.moveaxis(values, -1, 0))
             return values, self.loss.residuals(points, truths, curves), []
         offset, columns = self.terms(points, linear, values)
-        bounds = self.lower[linear], self.upper[linear]
-        solved, residuals, basis = bounded_regression(columns, truths - offset, weights, *bounds)
+        regress = partial(
+            bounded_regression, columns, lower=self.lower[linear], upper=self.upper[linear]
+        )
+        if self.loss.normal:
+            solved, residuals, basis = regress(truths - offset, weights)
+        else:  # Gauss-Newton steps on the deviance residuals: iteratively reweighted least squares
+            means, residuals = truths, np.zeros(1)
+            for _ in range(REWEIGHTINGS):
+                nearby = self.loss.residuals(points, truths, (1 - TOL) * means)
+                slopes = np.nan_to_num((nearby - residuals) / (TOL * means), posinf=0, neginf=0)
+                working = means + np.where(slopes, residuals / slopes, 0)
+                solved, left, basis = regress(working - offset, weights * slopes**2)
+                means = working - left
+                residuals = self.loss.residuals(points, truths, means)
         fits = np.empty((*solved.shape[:-1], len(linear)))
         fits[..., linear], fits[..., ~linear] = solved, values
         return fits, residuals, basis

@@ -61,6 +61,8 @@ def search(fitter: Fitter, data: Data, known: Array, effort: Effort) -> BestFits
             starts = np.vstack([starts, fitter.starts(_with_barrier(data, 1), *nodes, 4)])
         if thorough or fitter.at_the_edge(data, starts[0]).any():
             found = found.joined(_by_interior_path(fitter, data, starts, effort))
+        if fitter.rival.terms_cancel(data.points, found.ranked()[0]):
+            fitter, found = _by_projection(fitter, data, found, effort)
     found, allowance = _last_check(fitter, data, found) if thorough else (found, np.zeros(cases))
     ranked = found.ranked()
     # A known fit may be undefined at a new point. The best one takes its place.
@@ -171,6 +173,24 @@ def _by_interior_path(fitter: Fitter, data: Data, fits: Array, effort: Effort) -
             step = STEP
             break
     return fitter.descend(data, fits, effort, step)
+
+
+def _by_projection(
+    direct: Fitter, data: Data, found: Found, effort: Effort
+) -> tuple[Fitter, Found]:
+    """Where large terms cancel, a descent in all the parameters crawls, and stops short.
+
+    So solve for the linear ones, as with normal errors. That cannot follow the edge of the means,
+    so the fitter to go on with is the `direct` one unless this does as well.
+    """
+    rival, points = direct.rival, data.points.reshape(-1, data.points.shape[-1])
+    if not (linear := rival.linear_at(points, ~direct.linear)).any():
+        return direct, found
+    projecting = Fitter.on(rival, linear, data)
+    again = projecting.descend(data, found.fits, effort)
+    as_well = (again.scores.min(axis=0) <= found.scores.min(axis=0) * (1 + TOL)).all()
+    fits = np.where((again.scores < found.scores)[..., None], again.fits, found.fits)
+    return projecting if as_well else direct, Found(fits, np.fmin(again.scores, found.scores))
 
 
 def _with_barrier(data: Data, strength: float) -> Data:

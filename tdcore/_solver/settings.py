@@ -46,6 +46,8 @@ THOROUGH = Effort(2048, 60, 200, MIN_GAIN, thorough=True)
 SLOW_MODEL = 6
 # Fits whose losses are within this share nearly tie. So many of them are the mark of a kink.
 NEAR_TIE, MANY_TIES = 0.05, 15
+# Each step of reweighted least squares gains about a digit of the loss, or more.
+REWEIGHTINGS = 10
 # Finite differences: about the fourth root of the machine's precision, as second ones need.
 STEP = 1e-4
 # Each iteration of a descent tries a step no longer than each of these, in one call of the model.
