@@ -7,7 +7,7 @@ The method. Each module can be read with the later ones taken on trust.
     newton      the accelerator; `programmes` has the linear and the quadratic programme
     pair        a rival against many truths: what their fits pay
     search      the best fits: `scan` picks the starts, and each local `fit` is a `descent`
-    rival       which parameters are linear, and their least squares
+    rival       which parameters are linear, and so are solved for by `regression`
     space       the allowed settings, and the peaks of a function over them
     settings    the constants
 

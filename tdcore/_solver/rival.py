@@ -5,17 +5,15 @@ regression, and only u need be searched. This is the variable projection of Golu
 (SIAM J. Numer. Anal. 10, 1973). It is a shortcut, so it is verified at the points where it is used.
 """
 
-from functools import partial
-from itertools import product
-
 import numpy as np
 
 from .._arrays import Array
 from ..model import Model
 from .curve import Curve
 from .loss import Loss
+from .regression import bounded_regression
 from .screening import survey, warn_if_settings_interact
-from .settings import HUGE, LARGE, MAX_DIMENSIONS, PROBE, REWEIGHTINGS, ROUNDING, STEP, TINY, TOL
+from .settings import LARGE, MAX_DIMENSIONS, PROBE, REWEIGHTINGS, ROUNDING, STEP, TOL
 from .space import Space
 
 
@@ -104,18 +102,17 @@ class Rival:
             curves = self.curve(points, np.moveaxis(values, -1, 0))
             return values, self.loss.residuals(points, truths, curves), []
         offset, columns = self.terms(points, linear, values)
-        regress = partial(
-            bounded_regression, columns, lower=self.lower[linear], upper=self.upper[linear]
-        )
+        box = self.lower[linear], self.upper[linear]
         if self.loss.normal:
-            solved, residuals, basis = regress(truths - offset, weights)
+            solved, residuals, basis = bounded_regression(columns, truths - offset, weights, *box)
         else:  # Gauss-Newton steps on the deviance residuals: iteratively reweighted least squares
             means, residuals = truths, np.zeros(1)
             for _ in range(REWEIGHTINGS):
                 nearby = self.loss.residuals(points, truths, (1 - TOL) * means)
                 slopes = np.nan_to_num((nearby - residuals) / (TOL * means), posinf=0, neginf=0)
                 working = means + np.where(slopes, residuals / slopes, 0)
-                solved, left, basis = regress(working - offset, weights * slopes**2)
+                mass = weights * slopes**2
+                solved, left, basis = bounded_regression(columns, working - offset, mass, *box)
                 means = working - left
                 residuals = self.loss.residuals(points, truths, means)
         fits = np.empty((*solved.shape[:-1], len(linear)))
@@ -132,6 +129,7 @@ class Rival:
         return errors if self.loss.normal else errors * np.fmax(residuals / (truths - curves), 0)
 
     def losses(self, points: Array, truths: Array, fits: Array) -> Array:
+        """For fits (*batch, parameters): (*batch, points). An undefined loss is infinite."""
         means = self.curve(points, np.moveaxis(fits, -1, 0))
         return np.fmin(np.square(self.loss.residuals(points, truths, means)), np.inf)
 
@@ -188,70 +186,6 @@ class Rival:
         undefined = np.flatnonzero(~np.isfinite(curve(grid, samples).sum(axis=1)))
         harmless = [row for row in undefined if curve.overflows(grid, samples[:, row])]
         survey(curve, np.delete(samples, harmless, axis=1))
-
-
-def regression(columns: Array, target: Array, weights: Array) -> tuple[Array, Array, list[Array]]:
-    """Many weighted regressions, by modified Gram-Schmidt. A dependent column gets a 0.
-
-    The `columns` are (columns, *batch, points). Returns the coefficients (*batch, columns), the
-    residuals, and the orthonormal basis.
-    """
-
-    def inner(first: Array, second: Array) -> Array:
-        return np.einsum("...i,...i->...", first * weights, second)
-
-    basis: list[Array] = []
-    triangle, solution, units = {}, [], {}
-    for j, column in enumerate(columns):
-        whole = inner(column, column)
-        # Its square may overflow or underflow, as that of exp(r x) does for x in years.
-        if (extreme := (whole > HUGE) | (whole < LARGE**-2)).any():
-            units[j] = np.where(extreme, 1 / np.abs(column).max(axis=-1).clip(TINY), 1)
-            column = column * units[j][..., None]
-            whole = inner(column, column)
-        for i, earlier in enumerate(basis):
-            triangle[i, j] = inner(earlier, column)
-            column = column - triangle[i, j][..., None] * earlier
-        left = inner(column, column) if basis else whole
-        triangle[j, j] = np.where(left > (ROUNDING / 20) ** 2 * whole + TINY, np.sqrt(left), np.inf)
-        basis.append(column / triangle[j, j][..., None])
-        solution.append(inner(basis[j], target))
-        target = target - solution[j][..., None] * basis[j]
-    # Back substitution, from the last column of the triangle to the first.
-    for j in reversed(range(len(basis))):
-        solution[j] = solution[j] / triangle[j, j]
-        for i in range(j):
-            solution[i] = solution[i] - triangle[i, j] * solution[j]
-    for j, unit in units.items():
-        solution[j] = solution[j] * unit
-        target = np.where(np.isfinite(solution[j])[..., None], target, np.nan)
-    return np.stack(solution, axis=-1), target, basis
-
-
-def bounded_regression(
-    columns: Array, target: Array, weights: Array, lower: Array, upper: Array
-) -> tuple[Array, Array, list[Array]]:
-    """The same within bounds. The answer is the best of the feasible ones on the box's faces."""
-
-    def on_face(held: Array) -> tuple[Array, Array, list[Array]]:
-        """`held` is (*batch, columns), and NaN for a coefficient that is free."""
-        by_column = np.moveaxis(held, -1, 0)[..., None]
-        rest = target - (np.nan_to_num(by_column) * columns).sum(axis=0)
-        solved, residuals, basis = regression(columns * np.isnan(by_column), rest, weights)
-        return np.where(np.isnan(held), solved, held), residuals, basis
-
-    answer = regression(columns, target, weights)
-    if not ((answer[0] < lower) | (answer[0] > upper)).any():
-        return answer
-    ends = [[np.nan, *filter(np.isfinite, pair)] for pair in zip(lower, upper, strict=True)]
-    faces, losses = np.array(list(product(*ends))), []
-    for face in faces:
-        solved, residuals, _ = on_face(face.reshape(*[1] * (columns.ndim - 2), -1))
-        feasible = ((solved >= lower) & (solved <= upper)).all(axis=-1)
-        losses.append(np.where(feasible, np.vecdot(residuals * weights, residuals), np.inf))
-    table = np.fmin(losses, np.inf)
-    solved, residuals, basis = on_face(faces[table.argmin(axis=0)])
-    return solved, np.where(table.min(axis=0)[..., None] < np.inf, residuals, np.nan), basis
 
 
 def _sample_values(lower: Array, upper: Array, space: Space) -> Array:
