@@ -94,7 +94,8 @@ def _with_index(given: Any, factors: list[str]) -> Any:
     whole, counted = given.dtype.kind in "iu", COUNTS.fullmatch(plain(given.name))
     grouped = indexed or (names and not RUN_NUMBER.fullmatch(plain(names[0])))
     # Under a name of the user's own, such as N, an index of 1, 2, 3, ... numbers plots or animals.
-    if not indexed and given.name != "count" and list(given.index) == [*range(1, len(given) + 1)]:
+    in_a_row = list(given.index) == [*range(1, len(given) + 1)]
+    if in_a_row and not indexed and given.name not in ("count", "runs"):
         counted = None
     if grouped and (counted or (whole and given.name is None)):
         # Unless the index has a factor's name this is a guess, and "count" brings a warning.

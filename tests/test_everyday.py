@@ -100,6 +100,18 @@ def test_old_batches_do_not_count_towards_the_limit_on_nonlinear_parameters(effe
     assert result.value == pytest.approx(least_loss(truth, rival, x, weights), rel=1e-5)
 
 
+def test_a_frequency_for_each_old_batch_does_count():
+    def waves(x, a, f0, f1, f2, f3, f4):
+        return a + sum(
+            np.sin(f * x["c"]) * (x["day"] == i) for i, f in enumerate([f0, f1, f2, f3, f4])
+        )
+
+    rival = td.Model(waves, {f"f{i}": (0, 20) for i in range(5)})
+    problem = td.Problem(td.Model(lambda x: x["c"]), rival, {"c": (0, 1), "day": [5]})
+    with pytest.raises(ValueError, match="5 nonlinear parameters"):
+        problem.local({}, given={"c": [0.5] * 5, "day": [0, 1, 2, 3, 4]}, n=4)
+
+
 def binomial(p, q):
     return 2 * (special.kl_div(p, q.clip(1e-300)) + special.kl_div(1 - p, (1 - q).clip(1e-16)))
 
@@ -608,3 +620,27 @@ def test_a_peak_that_vanishes_or_overflows_at_ordinary_values_of_its_parameters(
     )
     least = least_loss(lambda x: 1e6 * truth(x), tame, design.points, design.weights)
     assert 1e12 * problem.criterion(design, {}) == pytest.approx(least, rel=1e-5)
+
+
+def test_a_limit_in_which_terms_cancel_beside_a_true_count_of_0():
+    truth, design = td.Model(lambda x: x + x**2 / 2), td.Design([0, 1, 2], [1, 2, 1])
+    rival = td.Model(lambda x, a, b, r: a - b * np.exp(-r * x), {"a": OPEN, "b": OPEN, "r": (0, 5)})
+    # The best line passes through the origin, and has the truth's mean count.
+    line = 1.75 * design.points
+    least = 2 * special.kl_div(truth(design.points), line) @ design.weights
+    found = td.Problem(truth, rival, (0, 2), "poisson").criterion(design, {})
+    assert found == pytest.approx(least, rel=1e-5)
+
+
+def test_a_rival_for_counts_may_refuse_values_beyond_its_bounds():
+    def asymptote(x, a, b, r):
+        assert np.all((a >= 0) & (a <= 1000) & (b >= 0))
+        return a - b * np.exp(-r * x)
+
+    truth, design = td.Model(lambda x: 1 + x + x**2 / 10), td.Design([0, 1, 2])
+    rival = td.Model(asymptote, {"a": (0, 1000), "b": (0, 1000), "r": (0, 5)})
+    line = td.Model(lambda x, a, b: a + b * x, {"a": (0, 9), "b": (0, 9)})
+    found, limit = (
+        td.Problem(truth, m, (0, 2), "poisson").criterion(design, {}) for m in (rival, line)
+    )
+    assert limit < found < 1.05 * limit

@@ -10,7 +10,7 @@ from .certificate import Solution
 from .descent import roughness
 from .pair import Pair
 from .saturation import capped
-from .settings import MANY_TIES, ROUNDING, STEP
+from .settings import MANY_TIES, ROUNDING
 
 EDGE = (
     "the rival's best fits press on the edge of the means that the errors allow. Write it so that "
@@ -56,7 +56,7 @@ def explain(solution: Solution) -> str:
     for pair, fits, mass in mixture.parts():
         # The design's own fit may be sound while one behind the upper bound is near a limit.
         errors = np.vecdot(mass, pair.rounding(fits, spread).max(axis=2))
-        if errors.max() > shortfall / 30:
+        if errors.max() > shortfall / 30 or (not pair.rival.loss.normal and _cancels(pair, fits)):
             return cut_short(pair, fits[errors.argmax()])
     names = dict.fromkeys(
         name for pair, _, _ in parts for name in pair.rival.names[~pair.rival.linear]
@@ -93,12 +93,17 @@ def cut_short(pair: Pair, fits: Array) -> str:
 
 
 def _at_the_edge(pair: Pair, fits: Array) -> bool:
-    """Whether a slight change in a parameter takes a fit's mean out of range."""
-    grid = pair.truth.space.grid().points
-    if pair.rival.loss.normal or not fits.size or pair.rival.terms_cancel(grid, fits[0]):
+    """Whether a slight change in a parameter takes a mean out of range, though no terms cancel."""
+    size, grid = fits.shape[2], pair.truth.space.grid().points
+    if pair.rival.loss.normal or _cancels(pair, fits):
         return False
-    everywhere = pair.data(grid, np.ones(len(grid)))
-    return any(pair.fitter.at_the_edge(everywhere, cut, 3 * STEP).any() for cut in fits[:2])
+    factors = 1 + 0.01 * np.vstack([np.eye(size), -np.eye(size)])
+    near = (fits[:2] * factors[:, None, None]).clip(pair.rival.lower, pair.rival.upper)
+    return any(np.isinf(pair.losses(cuts, grid)).any() for cuts in near)
+
+
+def _cancels(pair: Pair, fits: Array) -> bool:
+    return bool(fits.size) and pair.rival.terms_cancel(pair.truth.space.spread, fits[0])
 
 
 def _noisy(pair: Pair, fit: Array, gap: float) -> str:

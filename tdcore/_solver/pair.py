@@ -141,7 +141,10 @@ class Pair:
         rival, spread = self.rival, self.rival.space.spread
         middle = self.at(self.theta[:, [len(self.weight) // 2]])
         even = middle.data(spread, np.full(len(spread), 1 / len(spread)))
-        linear = rival.linear_at(even.points, rival.linear) if self.given else rival.linear
+        linear = rival.linear
+        if self.given:  # they can show a parameter that is idle on the space to be of either kind
+            linear = rival.linear_at(even.points, linear | (~rival.bounded & rival.loss.normal))
+            rival.require_searchable(even.points, linear)
         fitter = Fitter.on(rival, linear, even)
         for name in rival.names[~linear][fitter.scan.unresolved]:
             raise ValueError(

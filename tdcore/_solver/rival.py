@@ -27,7 +27,7 @@ class Rival:
         self.space, self.loss, self.names = space, loss, np.array(model.parameters, dtype=object)
         bounds = [model.bounds.get(name, (-np.inf, np.inf)) for name in self.names]
         self.lower, self.upper = np.reshape(bounds, (-1, 2)).T
-        self._bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
+        self.bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
         self._named = np.array([name in model.bounds for name in self.names], dtype=bool)
         self.samples = _sample_values(self.lower, self.upper, space)
         self.curve = Curve(model, space, "the rival", self.samples[:, 0])
@@ -48,36 +48,40 @@ class Rival:
                 f"{name!r} needs bounds too, {example}"
             )
         self._refuse_gaps()
-        if (count := sum(self._acts(i) for i in np.flatnonzero(~self.linear))) > MAX_DIMENSIONS:
+        self.require_searchable(space.spread, self.linear)
+
+    def require_searchable(self, points: Array, linear: Array) -> None:
+        """Few parameters may be searched for, not counting the shifts or factors of old batches."""
+        searched = np.eye(len(linear), dtype=bool)[~linear]
+        advice = f"With {self.loss.name}, every parameter counts."
+        if len(searched) > MAX_DIMENSIONS and self.loss.normal:
+            searched = searched[[not self._is_batch_effect(points, one) for one in searched]]
+            advice = "Linear ones count if too many have bounds, so leave those off."
+        if len(searched) > MAX_DIMENSIONS:
             raise ValueError(
-                f"the rival has {count} nonlinear parameters; the limit is {MAX_DIMENSIONS}, "
-                "beyond which the global fit cannot be trusted"
-                + (
-                    ". Linear ones count if too many have bounds, so leave those off."
-                    if loss.normal
-                    else f". With {loss.name}, every parameter counts."
-                )
+                f"the rival has {len(searched)} nonlinear parameters; the limit is "
+                f"{MAX_DIMENSIONS}, beyond which the global fit cannot be trusted. {advice}"
             )
 
     def linear_at(self, points: Array, candidates: Array) -> Array:
         """As many of the `candidates` as are linear together at these points."""
-        bounded = self._bounded
 
         def will_do(chosen: Array) -> bool:
-            return np.sum(chosen & bounded) <= MAX_DIMENSIONS and self._adds_up(points, chosen)
+            return np.sum(chosen & self.bounded) <= MAX_DIMENSIONS and self._adds_up(points, chosen)
 
         if not candidates.any() or will_do(candidates):
             return candidates
         # Add them one by one. In a b x either is linear alone, so those without bounds go first.
         linear = np.zeros(len(candidates), dtype=bool)
-        for i in np.lexsort((self._named, bounded)):
+        for i in np.lexsort((self._named, self.bounded)):
             linear[i] = candidates[i]
             linear[i] = linear[i] and will_do(linear)
         return linear
 
     def terms_cancel(self, points: Array, fits: Array) -> bool:
         """Whether one of these fits (cases, parameters) loses two digits to cancellation."""
-        nudged = fits * (1 + STEP * np.eye(fits.shape[1])[:, None])
+        # A parameter on a bound cannot move both ways, but one that it cancels with can.
+        nudged = (fits * (1 + STEP * np.eye(fits.shape[1])[:, None])).clip(self.lower, self.upper)
         curves = self.curve(points, fits.T)
         terms = np.abs(self.curve(points, np.moveaxis(nudged, -1, 0)) - curves) / STEP
         return bool((terms.max(axis=(0, 2)) > 100 * np.abs(curves).max(axis=1)).any())
@@ -106,15 +110,16 @@ class Rival:
         if self.loss.normal:
             solved, residuals, basis = bounded_regression(columns, truths - offset, weights, *box)
         else:  # Gauss-Newton steps on the deviance residuals: iteratively reweighted least squares
-            means, residuals = truths, np.zeros(1)
+            means = (truths + truths.mean(axis=-1, keepdims=True)) / 2
             for _ in range(REWEIGHTINGS):
-                nearby = self.loss.residuals(points, truths, (1 - TOL) * means)
-                slopes = np.nan_to_num((nearby - residuals) / (TOL * means), posinf=0, neginf=0)
-                working = means + np.where(slopes, residuals / slopes, 0)
-                mass = weights * slopes**2
+                here, below = (self.loss.residuals(points, truths, means * s) for s in (1, 1 - TOL))
+                slopes = np.nan_to_num((below - here) / (TOL * means), posinf=0, neginf=0)
+                working, mass = means + np.where(slopes, here / slopes, 0), weights * slopes**2
                 solved, left, basis = bounded_regression(columns, working - offset, mass, *box)
-                means = working - left
-                residuals = self.loss.residuals(points, truths, means)
+                residuals = self.loss.residuals(points, truths, fitted := working - left)
+                # A mean that has left its range goes most of the way to the edge instead.
+                edge = fitted.clip(self.loss.least, self.loss.greatest)
+                means = np.where(np.isnan(residuals), (means + 9 * edge) / 10, fitted)
         fits = np.empty((*solved.shape[:-1], len(linear)))
         fits[..., linear], fits[..., ~linear] = solved, values
         return fits, residuals, basis
@@ -147,22 +152,26 @@ class Rival:
         errors = np.fmax(errors, np.nan_to_num(np.abs(further - residuals), posinf=0))
         return np.fmax(errors * (2 * np.abs(residuals) + errors), 0)
 
-    def _acts(self, i: np.intp) -> bool:
-        """Whether parameter i moves the curve on the space. The shift of an old batch does not."""
-        moved = self.samples.copy()
-        moved[i] = np.roll(moved[i], 1)
-        before, after = (self.curve(self.space.spread, t) for t in (self.samples, moved))
-        return not np.array_equal(before, after, equal_nan=True)
+    def _is_batch_effect(self, points: Array, chosen: Array) -> bool:
+        """Whether it is idle on the space, and unbounded or by itself linear at the points."""
+        first, _, last = self._along(self.space.spread, chosen)
+        harmless = not self.bounded[chosen].any() or self._is_straight(points, chosen)
+        return harmless and np.array_equal(first, last, equal_nan=True)
+
+    def _along(self, points: Array, chosen: Array) -> list[Array]:
+        """The curves at some samples, at other values of the `chosen` parameters, and halfway."""
+        other = np.where(chosen[:, None], np.roll(self.samples, 1, axis=1), self.samples)
+        return [self.curve(points, t[:, ::5]) for t in np.linspace(self.samples, other, 3)]
+
+    def _is_straight(self, points: Array, chosen: Array) -> bool:
+        first, middle, last = self._along(points, chosen)
+        slack = 1e-6 * (np.abs(first) + np.abs(last)) + 1 / LARGE  # an underflow has no digits
+        return not (np.abs(first + last - 2 * middle) > slack).any()
 
     def _adds_up(self, points: Array, linear: Array) -> bool:
         """Whether the curve is the sum of its terms, for coefficients of either sign."""
-        # Values beyond the bounds, which may be absurd, are tried only once these have passed.
-        other = np.where(linear[:, None], np.roll(self.samples, 1, axis=1), self.samples)
-        first, middle, last = (
-            self.curve(points, t[:, :3]) for t in (self.samples, (self.samples + other) / 2, other)
-        )
-        slack = 1e-6 * (np.abs(first) + np.abs(last)) + 1 / LARGE  # an underflow has no digits
-        if (np.abs(first + last - 2 * middle) > slack).any():
+        # Values beyond the bounds, which may be absurd, are tried only once this has passed.
+        if not self._is_straight(points, linear):
             return False
         for sign in (1, -3):
             samples = np.where(linear[:, None], sign * self.samples, self.samples)

@@ -6,6 +6,7 @@ scans the parameters and descends from the dips. A thorough one ends with descen
 parameters at once, which take nothing for granted about the model.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -184,7 +185,10 @@ def _by_projection(
     so the fitter to go on with is the `direct` one unless this does as well.
     """
     rival, points = direct.rival, data.points.reshape(-1, data.points.shape[-1])
-    if not (linear := rival.linear_at(points, ~direct.linear)).any():
+    linear = direct.linear
+    with suppress(Exception):  # the model may refuse the values beyond its bounds that this tries
+        linear = rival.linear_at(points, ~linear)
+    if not linear.any():
         return direct, found
     projecting = Fitter.on(rival, linear, data)
     again = projecting.descend(data, found.fits, effort)

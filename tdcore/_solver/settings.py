@@ -46,7 +46,7 @@ THOROUGH = Effort(2048, 60, 200, MIN_GAIN, thorough=True)
 SLOW_MODEL = 6
 # Fits whose losses are within this share nearly tie. So many of them are the mark of a kink.
 NEAR_TIE, MANY_TIES = 0.05, 15
-# Each step of reweighted least squares gains about a digit of the loss, or more.
+# Steps of reweighted least squares. Each gains about a digit, unless the fit is very poor.
 REWEIGHTINGS = 10
 # Finite differences: about the fourth root of the machine's precision, as second ones need.
 STEP = 1e-4
