@@ -23,7 +23,8 @@ What keeps a claim true for any model, in floating point. A first reading can sk
     diagnosis   why a solve fell short; `saturation` warns of a mean that rounds to 0 or 1
 
 A *case* is the true model at one value of its parameters. A *fit* is a vector of the rival's
-parameters, and a *cut* has one fit for each case. A *scenario* is a group of cases whose losses
-are summed, and the criterion is the least of the sums. A *position* is a vector of parameters in
-the coordinates of a search. Comments give shapes, as in: points (points, factors).
+parameters, and a *cut* has one fit for each case. A *mixture* gives each cut a share, Chapter 13's
+λ; a cut with none is *idle*. A *trial* is a design with its fits. A *scenario* is a group of cases
+whose losses are summed, and the criterion is the least of the sums. A *position* is a vector of
+parameters in the coordinates of a search. Comments give shapes, as in: points (points, factors).
 """

@@ -44,8 +44,8 @@ class Bounds:
 
     def __init__(self, start: Trial) -> None:
         self.game = start.mixture.game
-        # Fits are only followed until Newton's step stalls or a check finds a new one. Peaks are
-        # sought on the coarse grid until a check finds a new one.
+        # Known fits are only refined (FOLLOW), until Newton's step stalls or a check finds a new
+        # one. Peaks are sought on the coarse grid (QUICK), until a check finds a new one.
         self.effort, self.peak_effort = FOLLOW, QUICK
         self.best, self.certificate, self.bound = start, start.mixture.used(), np.inf
         self.cuts, self.cut_age = start.mixture.cuts[:0], np.zeros(0)
@@ -99,11 +99,11 @@ class Bounds:
         known = reply.with_idle(self.best.mixture.cuts)
         self.add_design(trial := game.play(points, weights, known, QUICK))
         if (best := self.best) is not trial:
-            # Flat cuts overshoot, so try a design between the best and this one. Go to the peak of
-            # the parabola through their two values that starts with the promised slope.
+            # Flat cuts overshoot, so go only a part s of the way from the best design to this one.
+            # The parabola best + (promised - best) s - k s² through both peaks at 0.5 / overshoot.
             overshoot = np.divide(promised - trial.value, promised - best.value)
-            share = np.nan_to_num(0.5 / overshoot).clip(NEGLIGIBLE, 0.5)
-            mass = np.r_[share * weights, (1 - share) * best.weights]
+            part = np.nan_to_num(0.5 / overshoot).clip(NEGLIGIBLE, 0.5)
+            mass = np.r_[part * weights, (1 - part) * best.weights]
             between = game.space.merged(np.vstack([points, best.points]), mass)
             self.add_design(game.play(*between, known, FOLLOW))
 
@@ -125,7 +125,7 @@ class Bounds:
         report("checking the design")
         game, certificate = self.game, without_tiny_shares(self.certificate, min(tol, TOL) / 20)
         require_distinct(certificate)
-        # Tidiness may cost most of tol; or, if that is out of reach, as much again as is missing.
+        # Tidying may widen the gap to most of tol; or, beyond that, double it, by WIDE_GAP at most.
         allowed = max(0.8 * tol, self.gap + min(self.gap, WIDE_GAP))
         enough = self.bound * (1 - allowed)
         tidy = simplest(self.best, certificate, enough, self.effort)
@@ -137,7 +137,8 @@ class Bounds:
 
         if height > self.bound * (1 + tol / 10):  # the coarse grid has missed a peak
             self.peak_effort = THOROUGH
-        # The claim allows for rounding error. The loop does not, since no round could remove it.
+        # Replace both bounds, even by worse ones: the old ones came from quicker searches. Only
+        # the claim allows for rounding error, since no round could remove it.
         self.best = trial._replace(allowance=0 * trial.allowance)
         self.certificate, self.bound = certificate, height
         self._add_candidates(peaks.points[0])

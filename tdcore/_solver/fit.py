@@ -110,7 +110,7 @@ class Fitter:
     def starts(
         self, data: Data, nodes: Array, neighbours: Array, dips: int, lowest: int = 0
     ) -> Array:
-        """So many dips and lowest `nodes` of a scan: (starts, cases, parameters)."""
+        """A scan's best `dips`, and `lowest` other low `nodes`: (starts, cases, parameters)."""
         found, positions = [], self.chart.positions(nodes)[None]
         charged = self.rival.curve.broadcasts  # for a slow model it is not worth the time
         for cases in batches(len(data.truths), len(nodes) * data.truths.shape[1]):

@@ -94,7 +94,7 @@ class Game:
     def play(
         self, points: Array, weights: Array, known: "Mixture | None", effort: Effort
     ) -> "Trial":
-        """Fit the rivals to a design. The `known` cuts follow it, and keep their shares."""
+        """Fit the rivals to a design. Each `known` cut is refitted too, and keeps its share."""
         starts = known.cuts if known else np.zeros((0, len(self.scenario), self.parameters))
         found = [p.fit(points, weights, fits, effort) for p, _, fits in self.split(starts)]
         # The known cuts come first, then the new ones. A pair with fewer repeats its best.

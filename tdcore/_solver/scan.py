@@ -159,7 +159,7 @@ class Scan:
 
 @cache
 def sobol(size: int, count: int) -> tuple[Array, Array]:
-    """Points of the unit cube, some of them on its faces, and the nearest neighbours of each."""
+    """Points of the unit cube, `count` on a line and more beyond, and the neighbours of each."""
     if size == 0:
         return np.zeros((1, 0)), np.zeros((1, 1), dtype=int)
     # On a line the points must be even, or both of a point's neighbours could lie on one side.

@@ -40,11 +40,10 @@ def optimise(
         rounds -= _narrow(state, tol, rounds)
         expected = state.gap
         solution = state.check(tol, last_check)
-        # Go on only if the check has changed the gap, and more rounds could close it. They cannot
-        # remove the allowance for rounding, which only the solution's gap includes.
-        unchanged = expected / 10 < state.gap < 2 * expected
-        only_rounding_is_left = state.gap <= max(tol, solution.gap / 2)
-        if unchanged or only_rounding_is_left or not rounds:
+        # The solution's gap also allows for rounding error, which no round could remove.
+        as_small_as_can_be = state.gap <= max(tol, solution.gap / 2)
+        unchanged = expected / 10 < state.gap < 2 * expected  # so more rounds would stall again
+        if as_small_as_can_be or unchanged or not rounds:
             break
         state.resume()
     return solution if rounds else replace(solution, limit="rounds")
@@ -55,7 +54,7 @@ def _narrow(state: Bounds, tol: float, rounds: int) -> int:
     gaps = [state.gap]
     misses = 0  # Newton's steps in a row that have hardly shrunk the gap
     for _ in range(rounds):
-        # Half of tol is left for tidying the design. Below that, only Newton's step is worth it.
+        # Cutting planes are the fallback. They need reach only tol / 2, leaving half for tidying.
         if misses < MAX_MISSES or state.gap <= tol / 2:
             state.newton_round()
             misses = 0 if state.gap < NEWTON_RATE * gaps[-1] else misses + 1
@@ -80,7 +79,7 @@ def solve(
     start: Trial | None = None,
     last_check: Effort = THOROUGH,
 ) -> Solution:
-    """`optimise`, for a design that is to be run, and so may not rely on a tiny weight."""
+    """`optimise`, for a design that is to be run, and so may owe little to tiny weights."""
     solution = optimise(game, tol, max_iter, start, last_check)
     trial = runnable(solution.trial, last_check, (1 - tol) * solution.upper_bound)
     usable = replace(solution, trial=trial, value=min(trial.value, solution.upper_bound))
@@ -100,7 +99,7 @@ def stalled(gaps: list[float], rounds: int) -> bool:
 
 
 def target_gap(game: Game, tol: float) -> float:
-    """A design's error can be the square root of the gap, so go on while that comes cheaply."""
+    """Less than `tol`, as points can be off by the gap's square root. Linear fits are cheapest."""
     return tol * (1e-5 if game.linear else 0.1)
 
 
