@@ -101,11 +101,9 @@ class Pair:
         found = search(fitter, data, known, effort)
         if len(known) and np.count_nonzero(data.weights, axis=-1).min() <= known.shape[2]:
             # On so few points many fits tie, and a known one may be what certifies the design.
-            both = np.stack([known, found.followed])
-            before, after = np.vecdot(
-                self.rival.losses(data.points, data.truths, both), data.weights
-            )
-            as_good = before[..., None] <= after[..., None] * (1 + ROUNDING)
+            losses = self.rival.losses(data.points, data.truths, np.stack([known, found.followed]))
+            before, after = np.vecdot(losses, data.weights)[..., None]
+            as_good = before <= after * (1 + ROUNDING)
             return found._replace(followed=np.where(as_good, known, found.followed))
         return found
 
