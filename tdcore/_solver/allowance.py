@@ -43,6 +43,7 @@ def _cut_short(fitter: Fitter, data: Data, fits: Array, slight: Array) -> Array:
         noise = 0 if curve.traceable else roughness(squares(fitter.residuals(own, line[None])))[0]
         near = fitter.project(own, stencil(here, np.full((1, size), 0.05), chart.box))[0][0]
         sizes = np.abs(fits[case][fits[case] != 0])
+        # A coefficient beyond 1e±250 is about to leave the range of floating-point numbers.
         extreme = far[case].any() or (np.abs(np.log10(sizes)) > 250).any()
         if slope[case] > 25 * noise / STEP:  # or the slope is only noise
             stopped[case] = extreme or curve.spoilt_by_overflow(data.of(int(case)).points, near.T)

@@ -94,9 +94,9 @@ class Space:
         moved[..., self.ranged] = values
         return moved
 
-    def merged(self, points: Array, weights: Array, reach: float = 0) -> tuple[Array, Array]:
-        """Points within `reach` of each other, a share of their resolution, become their centre."""
-        return pool(points, weights, reach * self.resolution(points).max(axis=0))[:2]
+    def merged(self, points: Array, weights: Array) -> tuple[Array, Array]:
+        """Equal points become one, with their total weight."""
+        return pool(points, weights, 0)[:2]
 
     def vicinity(self, points: Array, reach: float) -> Array:
         """This share of each range; but at most 2% of a setting, since doses can span decades."""
